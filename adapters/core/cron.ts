@@ -1,0 +1,75 @@
+import type { CronOptions } from "../../src/engine/config.ts";
+import type { CraftContext } from "../../src/engine/context.ts";
+import type { MergedOptions, Source } from "../../src/engine/contracts.ts";
+import { HeadersKeys } from "../../src/engine/headers.ts";
+import * as is from "../../src/options.ts";
+import { pauseUntil } from "../../src/resilience/sleep.ts";
+import { scheduleOf } from "./cron_schedule.ts";
+
+const RULES: Record<keyof CronOptions, is.Rule> = {
+  timezone: is.text,
+  maxFires: is.countOrZero,
+  jitterMs: is.nonNegative,
+  name: is.text,
+  protect: is.flag,
+  startAt: is.anything,
+  stopAt: is.anything,
+};
+
+const iso = (epochMs: number | undefined): string | undefined =>
+  epochMs === undefined ? undefined : new Date(epochMs).toISOString();
+
+/**
+ * A source that fires on a cron schedule: five fields, six with seconds, or a name such as
+ * `@daily`. The body is `undefined`. The configuration's `cron` key gives defaults.
+ */
+export function cron(
+  expression: string,
+  options: CronOptions = {},
+): Source<undefined> & MergedOptions<CronOptions> {
+  is.checkValue("cron()", "the expression", expression, is.text);
+  is.checkOptions("cron()", options, RULES);
+  scheduleOf(expression, options);
+  const mergedOptions = ({ config }: CraftContext): CronOptions => {
+    is.checkOptions("The configuration's cron", config.cron ?? {}, RULES);
+    return is.mergeOptions(config.cron, options);
+  };
+
+  return {
+    adapterId: "routecraft.adapter.cron",
+    address: expression,
+    options,
+    mergedOptions,
+    async subscribe(context, handler, { signal }, onReady, route) {
+      const merged = mergedOptions(context);
+      const { maxFires = Infinity, jitterMs = 0, protect = true, name } = merged;
+      const { timezone = new Intl.DateTimeFormat().resolvedOptions().timeZone } = merged;
+      const next = scheduleOf(expression, merged);
+      let fires = 0;
+      let busy = false;
+      onReady();
+      for (let tick = next(Date.now()); tick !== undefined && fires < maxFires;) {
+        const jitter = Math.floor(Math.random() * jitterMs);
+        if (!await pauseUntil(tick + jitter, signal)) return;
+        // Ticks that passed while the machine slept are not made up. Jitter skips none.
+        tick = next(Math.max(tick, Date.now() - jitterMs));
+        if (busy && protect) {
+          context.logger.warn(
+            { route: route.definition.id },
+            "Skipped a cron tick: the last one still runs.",
+          );
+          continue;
+        }
+        busy = true;
+        handler(undefined, {
+          [HeadersKeys.CRON_EXPRESSION]: expression,
+          [HeadersKeys.CRON_FIRED_TIME]: iso(Date.now()),
+          [HeadersKeys.CRON_COUNTER]: ++fires,
+          [HeadersKeys.CRON_NEXT_RUN]: fires < maxFires ? iso(tick) : undefined,
+          [HeadersKeys.CRON_TIMEZONE]: timezone,
+          [HeadersKeys.CRON_NAME]: name,
+        }).then(() => busy = false);
+      }
+    },
+  };
+}

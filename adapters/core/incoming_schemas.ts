@@ -1,0 +1,37 @@
+import type { Exchange } from "../../src/engine/exchange.ts";
+import { type ExchangeHeaders, isReservedHeader } from "../../src/engine/headers.ts";
+import { after, type MaybePromise } from "../../src/values/maybe_promise.ts";
+import { parseWith, type StandardSchema } from "../../src/values/standard_schema.ts";
+
+/** A source's `accept`, which puts each schema's output in place. None if there is no schema. */
+export function acceptBy(
+  { schema, headerSchema }: { schema?: StandardSchema; headerSchema?: StandardSchema },
+): ((exchange: Exchange) => MaybePromise<void>) | undefined {
+  if (!schema && !headerSchema) return undefined;
+  return (exchange) =>
+    after(
+      schema ? parseWith(schema, exchange.body) : exchange.body,
+      (body) =>
+        after(
+          headerSchema ? checkHeaders(headerSchema, exchange.headers) : exchange.headers,
+          (headers) => {
+            exchange.body = body;
+            exchange.headers = headers;
+          },
+        ),
+    );
+}
+
+/** Waycraft's own headers can be named in the schema, but a strict one does not see or strip them. */
+function checkHeaders(
+  schema: StandardSchema,
+  headers: ExchangeHeaders,
+): MaybePromise<ExchangeHeaders> {
+  const reserved = Object.entries(headers).filter(([name]) => isReservedHeader(name));
+  const shown = { ...headers };
+  for (const [name] of reserved) Object.defineProperty(shown, name, { enumerable: false });
+  return after(
+    parseWith(schema, shown, "Header validation"),
+    (valid) => ({ ...Object.fromEntries(reserved), ...valid as ExchangeHeaders }),
+  );
+}

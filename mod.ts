@@ -1,0 +1,70 @@
+/**
+ * Waycraft's core: the DSL, the context, errors and the adapters that run everywhere.
+ *
+ * ```ts
+ * import { craft, log, timer } from "@waycraft/waycraft";
+ *
+ * export default craft()
+ *   .id("heartbeat")
+ *   .from(timer({ intervalMs: 5000 }))
+ *   .transform(() => new Date().toISOString())
+ *   .to(log());
+ * ```
+ *
+ * @module
+ */
+export { craft } from "./src/dsl/craft.ts";
+export type { Branch, Chain, ChoiceCase, RouteBuilder } from "./src/dsl/route_builder.ts";
+export type {
+  CraftConfig,
+  CronOptions,
+  HttpConfig,
+  StoreRegistry,
+  TypedStoreKey,
+} from "./src/engine/config.ts";
+export type { CraftContext } from "./src/engine/context.ts";
+export { context, ContextBuilder } from "./src/engine/context_builder.ts";
+export type * from "./src/engine/contracts.ts";
+export type { DeadLetter, DeadLetters, ReplayResult } from "./src/engine/dead_letters.ts";
+export type * from "./src/engine/definition.ts";
+export type { DirectChannel, DirectChannelType, DirectMessage } from "./src/engine/endpoints.ts";
+export type { Totals } from "./src/engine/engine.ts";
+export { DefaultExchange, drop, type Exchange, getExchangeContext } from "./src/engine/exchange.ts";
+export { getLocal, onExchangeEnd } from "./src/engine/exchange_life.ts";
+export { type ExchangeHeaders, HeadersKeys, type HeaderValue } from "./src/engine/headers.ts";
+export type { ContextStatus } from "./src/engine/lifecycle.ts";
+export type { CraftPlugin } from "./src/engine/plugins.ts";
+export { type ErrorCode, RoutecraftError, type RoutecraftErrorOptions } from "./src/errors.ts";
+export type * from "./src/events/catalog.ts";
+export type { LogConfig, Logger, LogLevel, LogSink } from "./src/logging/logger.ts";
+export type { CacheOptions } from "./src/operations/cache.ts";
+export type { DebounceOptions } from "./src/operations/debounce.ts";
+export type { DedupeOptions } from "./src/operations/dedupe.ts";
+export { type EnrichAggregator, only } from "./src/operations/enrich.ts";
+export type { SampleOptions } from "./src/operations/sample.ts";
+export type { ThrottleOptions } from "./src/operations/throttle.ts";
+export { schema } from "./src/operations/validate.ts";
+export type { BulkheadOptions } from "./src/resilience/bulkhead.ts";
+export type { CircuitBreakerOptions } from "./src/resilience/circuit_breaker.ts";
+export type { RetryOptions } from "./src/resilience/retry.ts";
+export { memoryState, type MemoryStateOptions } from "./src/state/memory.ts";
+export type { StateEntry, StateStore } from "./src/state/store.ts";
+export type { SchemaOutput, StandardSchema } from "./src/values/standard_schema.ts";
+
+export { cron } from "./adapters/core/cron.ts";
+export {
+  direct,
+  DirectAdapter,
+  type DirectOptions,
+  type DirectRouteMetadata,
+} from "./adapters/core/direct.ts";
+export {
+  http,
+  type HttpMethod,
+  type HttpOptions,
+  type HttpResult,
+} from "./adapters/core/http/client.ts";
+export { debug, log, type LogOptions } from "./adapters/core/log.ts";
+export { noop, type NoopAdapter } from "./adapters/core/noop.ts";
+export { simple } from "./adapters/core/simple.ts";
+export { timer, type TimerOptions } from "./adapters/core/timer.ts";

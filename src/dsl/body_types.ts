@@ -1,0 +1,31 @@
+/**
+ * How each operation changes the body's type.
+ *
+ * @module
+ */
+import type { Exchange } from "../engine/exchange.ts";
+
+/** The body that a returned exchange or value stands for. */
+export type BodyOf<Result> = Result extends Exchange<infer Body> ? Body : Result;
+
+/** The body after a step whose `undefined` changes nothing. */
+export type Replaced<Body, Result> = unknown extends Result ? Result
+  : [Result] extends [never] ? Body
+  : Result extends undefined | void ? Body
+  : BodyOf<Result>;
+
+/** The bodies that `simple()` makes of a value: a sequence's items, or the value itself. */
+export type Emitted<Value> = Value extends string | ArrayBufferView ? Value
+  : Value extends AsyncIterable<infer Item> ? Item
+  : Value extends Iterable<infer Item> ? Item
+  : Value;
+
+/** An array's items, or the value itself. */
+export type ElementOf<Body> = Body extends readonly (infer Item)[] ? Item : Body;
+
+/** The open splits, less the innermost. */
+export type Closed<Parents extends unknown[]> = Parents extends [...infer Outer, unknown] ? Outer
+  : Parents;
+
+/** The body that a route's first step gets from its source. */
+export type Gathered<Body, Batched extends boolean> = Batched extends true ? Body[] : Body;

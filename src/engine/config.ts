@@ -1,0 +1,127 @@
+import type { EventHandlers } from "../events/catalog.ts";
+import { fieldOf } from "../errors.ts";
+import { LEVELS, type LogConfig } from "../logging/logger.ts";
+import * as is from "../options.ts";
+import type { StateStore } from "../state/store.ts";
+import type { DirectChannelType } from "./endpoints.ts";
+import type { CraftPlugin } from "./plugins.ts";
+
+/**
+ * The types of the context's store, by key. Add your own with
+ * `declare module "@waycraft/waycraft" { interface StoreRegistry { ... } }`.
+ */
+// deno-lint-ignore no-empty-interface
+export interface StoreRegistry {}
+
+/** A symbol that carries the type of its store value, for packages that may not augment modules. */
+export type TypedStoreKey<Value> = symbol & { readonly storeValue?: Value };
+
+/** The type of what the store holds under `Key`. */
+export type StoreValue<Key> = Key extends keyof StoreRegistry ? StoreRegistry[Key]
+  : "storeValue" extends keyof Key ? NonNullable<Key["storeValue" & keyof Key]>
+  : unknown;
+
+/** The options of `cron()`, which the `cron` key of the configuration gives defaults for. */
+export interface CronOptions {
+  /** An IANA time zone, such as `"America/New_York"`. Default: the system's. */
+  timezone?: string;
+  /** How many times to fire before ending. Default: without end. */
+  maxFires?: number;
+  /** The most that each fire is delayed at random. Default 0. */
+  jitterMs?: number;
+  /** A name for the `CRON_NAME` header. */
+  name?: string;
+  /** Whether a tick is skipped while the last one still runs. Default `true`. */
+  protect?: boolean;
+  /** No fire comes before this time. Text with no offset is read in `timezone`. */
+  startAt?: Date | string;
+  /** No fire comes at or after this time. */
+  stopAt?: Date | string;
+}
+
+/** The `http` key of the configuration. */
+export interface HttpConfig {
+  /** The port that `http` sources share. Default: `PORT`, else 3000. */
+  port?: number;
+  /** The address to bind. Default: `HOST`, else loopback. */
+  host?: string;
+  /** The largest request body. Default 10 MiB. */
+  maxBodyBytes?: number;
+}
+
+/** How a context is set up. */
+export interface CraftConfig {
+  /** Listeners, by event name or pattern. */
+  on?: EventHandlers;
+  /** Listeners that are called once. */
+  once?: EventHandlers;
+  /** The store's first contents. */
+  store?:
+    | ReadonlyMap<string | symbol, unknown>
+    | (Partial<StoreRegistry> & Record<string | symbol, unknown>);
+  /** Run in order at start, and torn down in reverse. */
+  plugins?: readonly CraftPlugin[];
+  /** Defaults for every `cron()`. */
+  cron?: CronOptions;
+  /** The default channel of every `direct()`. */
+  direct?: { channelType?: DirectChannelType };
+  /** Named accounts for `mail()`. */
+  mail?: Record<string, unknown>;
+  /** Where dedupe keys, the cache, checkpoints and dead letters go. Default: memory. */
+  state?: StateStore;
+  /** Makes resumable sources start over, whatever their checkpoints say. */
+  fresh?: boolean;
+  /** The server of the `http` sources. */
+  http?: HttpConfig;
+  /** What is logged, and where. */
+  log?: LogConfig;
+  /** `timeoutMs` is how long `stop()` drains before it aborts what is left. Default 30,000. */
+  shutdown?: { timeoutMs?: number };
+}
+
+const hasMethods = (what: string, ...names: string[]): is.Rule => [
+  what,
+  (value) => names.every((name) => typeof fieldOf(value, name) === "function"),
+];
+
+const KEYS: Record<keyof CraftConfig, is.Rule> = {
+  on: is.record,
+  once: is.record,
+  store: is.either(is.record, ["a Map", (value) => value instanceof Map]),
+  plugins: is.list,
+  cron: is.record,
+  direct: is.record,
+  mail: is.record,
+  state: hasMethods("a StateStore", "get", "set", "delete", "list", "acquire", "release", "close"),
+  fresh: is.flag,
+  http: is.record,
+  log: is.record,
+  shutdown: is.record,
+};
+
+/** The sections that the engine reads itself. Each adapter checks its own. */
+const SECTIONS = {
+  direct: { channelType: is.callable },
+  log: {
+    level: is.oneOf(...LEVELS),
+    redact: is.texts,
+    logger: hasMethods("a logger such as pino's", ...LEVELS.slice(0, -1)),
+  },
+  shutdown: { timeoutMs: is.nonNegative },
+};
+
+export function checkConfig(config: CraftConfig): void {
+  is.checkOptions("The configuration", config, KEYS);
+  for (const [name, rules] of Object.entries(SECTIONS)) {
+    is.checkOptions(`The configuration's ${name}`, fieldOf(config, name) ?? {}, rules);
+  }
+}
+
+/** Later settings win, section by section, and plugins add up. */
+export function mergeConfig(base: CraftConfig, next: CraftConfig): CraftConfig {
+  const merged = is.mergeOptions(base, next);
+  for (const name of ["cron", "direct", "mail", "http", "log", "shutdown"] as const) {
+    if (merged[name]) merged[name] = is.mergeOptions<object>(base[name], next[name]) as never;
+  }
+  return { ...merged, plugins: [...base.plugins ?? [], ...next.plugins ?? []] };
+}

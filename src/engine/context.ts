@@ -1,0 +1,200 @@
+import { messageOf } from "../errors.ts";
+import type { EventHandler } from "../events/catalog.ts";
+import { createLogger, type Logger } from "../logging/logger.ts";
+import { memoryState } from "../state/memory.ts";
+import type { StateStore } from "../state/store.ts";
+import type { CraftConfig, StoreValue } from "./config.ts";
+import type { Route } from "./contracts.ts";
+import type { DeadLetters } from "./dead_letters.ts";
+import type { Routes } from "./definition.ts";
+import { Engine, type Totals } from "./engine.ts";
+import type { ExchangeHeaders } from "./headers.ts";
+import { type ContextStatus, notRunning } from "./lifecycle.ts";
+
+/** Runs routes, and holds what they share. `context().build()` makes one. */
+export interface CraftContext {
+  /** A random id. */
+  readonly contextId: string;
+  /** The configuration that it was built with. */
+  readonly config: Readonly<CraftConfig>;
+  /** Logs to standard error, or to the logger that the configuration names. */
+  readonly logger: Logger;
+  /** Where dedupe keys, the cache, checkpoints and dead letters are kept. */
+  readonly state: StateStore;
+  /** The failed messages in `state`. */
+  readonly deadLetters: DeadLetters;
+  /** Where it is in its life. */
+  readonly status: ContextStatus;
+  /** How many source messages have ended so far. */
+  readonly totals: Totals;
+
+  /** Resolves when every source is ready. If one cannot start, it stops the rest and rejects. */
+  start(): Promise<void>;
+  /** Starts, waits for the sources to end or for `stop()`, drains, and stops. */
+  run(): Promise<Totals>;
+  /** Resolves when nothing is in flight, taps included. */
+  drain(): Promise<void>;
+  /**
+   * Stops intake, flushes batches and debounces, drains and tears down. Past `shutdown.timeoutMs`
+   * it aborts what is left, which fails unacknowledged. Calling it again waits for the same stop.
+   */
+  stop(reason?: unknown): Promise<void>;
+  /**
+   * Calls a `direct` route, starting the context if need be. Resolves with the final body, or with
+   * `undefined` if the route dropped it, and rejects with its failure.
+   */
+  send<Result = unknown>(
+    endpoint: string,
+    body?: unknown,
+    headers?: ExchangeHeaders,
+  ): Promise<Result>;
+
+  /** Adds routes. If the context runs already, they start now. */
+  registerRoutes(...routes: Routes[]): void;
+  /** Its routes, in the order that they were added. */
+  getRoutes(): Route[];
+  /** One of its routes. */
+  getRoute(id: string): Route | undefined;
+
+  /** Listens to an event name or a pattern. Returns the function that stops listening. */
+  on<Name extends string>(name: Name, handler: EventHandler<Name>): () => void;
+  /** Like `on`, for the first matching event only. */
+  once<Name extends string>(name: Name, handler: EventHandler<Name>): () => void;
+  /** Emits an event of your own. */
+  emit(name: string, details?: object): void;
+
+  /** Reads the store. */
+  getStore<Key extends string | symbol>(key: Key): StoreValue<Key> | undefined;
+  /** Writes to the store. */
+  setStore<Key extends string | symbol>(key: Key, value: StoreValue<Key>): void;
+  /** Makes `drain()` and `stop()` wait for `work`. If it rejects, the error is logged. */
+  track(work: PromiseLike<unknown>): void;
+  /** Calls `cleanUp` when the context stops, after the drain. The last one added goes first. */
+  onStop(cleanUp: () => unknown): void;
+}
+
+const ENGINE = Symbol.for("routecraft.engine");
+
+export function engineOf(context: CraftContext): Engine {
+  return (context as Context)[ENGINE];
+}
+
+/** What the store holds under `key`, made on first need: a pool, a server, a set of open files. */
+export function sharedIn<Value>(context: CraftContext, key: symbol, create: () => Value): Value {
+  let value = context.getStore(key) as Value | undefined;
+  if (value === undefined) context.setStore(key, value = create());
+  return value;
+}
+
+export class Context implements CraftContext {
+  readonly contextId = crypto.randomUUID();
+  readonly config: Readonly<CraftConfig>;
+  readonly logger: Logger;
+  readonly state: StateStore;
+  readonly [ENGINE]: Engine;
+  readonly #store = new Map<string | symbol, unknown>();
+
+  constructor(config: CraftConfig) {
+    this.config = config;
+    this.logger = createLogger(config.log).child({ contextId: this.contextId });
+    this.state = config.state ?? memoryState();
+    this[ENGINE] = new Engine(this);
+  }
+
+  get deadLetters(): DeadLetters {
+    return this[ENGINE].deadLetters;
+  }
+
+  get status(): ContextStatus {
+    return this[ENGINE].lifecycle.status;
+  }
+
+  get totals(): Totals {
+    return { ...this[ENGINE].totals };
+  }
+
+  start(): Promise<void> {
+    return this[ENGINE].lifecycle.start();
+  }
+
+  run(): Promise<Totals> {
+    return this[ENGINE].lifecycle.run((source) => source.keepsAlive?.(this) ?? true);
+  }
+
+  drain(): Promise<void> {
+    return this[ENGINE].drain();
+  }
+
+  stop(reason?: unknown): Promise<void> {
+    return this[ENGINE].lifecycle.stop(reason);
+  }
+
+  async send<Result>(endpoint: string, body?: unknown, headers?: ExchangeHeaders): Promise<Result> {
+    if (this.status === "new" || this.status === "starting") await this.start();
+    if (this.status === "stopped") throw notRunning();
+    return await this[ENGINE].endpoints.request(endpoint, body, headers) as Result;
+  }
+
+  registerRoutes(...routes: Routes[]): void {
+    this[ENGINE].lifecycle.startLate(this[ENGINE].add(routes));
+  }
+
+  getRoutes(): Route[] {
+    return [...this[ENGINE].routes.values()];
+  }
+
+  getRoute(id: string): Route | undefined {
+    return this[ENGINE].routes.get(id);
+  }
+
+  on<Name extends string>(name: Name, handler: EventHandler<Name>): () => void {
+    return this[ENGINE].emitter.on(name, handler);
+  }
+
+  once<Name extends string>(name: Name, handler: EventHandler<Name>): () => void {
+    let called = false;
+    const off = this.on(name, (event) => {
+      if (called) return;
+      called = true;
+      off();
+      return handler(event);
+    });
+    return off;
+  }
+
+  emit(name: string, details: object = {}): void {
+    this[ENGINE].emitter.emit(name.split(":"), details);
+  }
+
+  getStore<Key extends string | symbol>(key: Key): StoreValue<Key> | undefined {
+    return this.#store.get(key) as StoreValue<Key> | undefined;
+  }
+
+  setStore<Key extends string | symbol>(key: Key, value: StoreValue<Key>): void {
+    this.#store.set(key, value);
+  }
+
+  track(promise: PromiseLike<unknown>): void {
+    const { work } = this[ENGINE];
+    work.add();
+    promise.then(() => work.done(), (error) => {
+      this.logger.error({ err: error }, `Background work failed: ${messageOf(error)}`);
+      this.emit("error", { error });
+      work.done();
+    });
+  }
+
+  onStop(cleanUp: () => unknown): void {
+    if (this.status === "stopped") this.track(Promise.resolve().then(cleanUp));
+    else this[ENGINE].lifecycle.cleanUps.push(cleanUp);
+  }
+
+  /** Exchanges and events carry their context and get logged, and its configuration holds secrets. */
+  toJSON(): { contextId: string } {
+    return { contextId: this.contextId };
+  }
+
+  [Symbol.for("nodejs.util.inspect.custom")](): unknown {
+    return this.toJSON();
+  }
+}

@@ -1,0 +1,100 @@
+const CODES = {
+  RC1001: [false, "Give the route a source with from()."],
+  RC1002: [false, "Give each route its own id()."],
+  RC2002: [false, "Move the operation to where it belongs in the chain."],
+  RC3001: [false, "Mend the cause and start again."],
+  RC3002: [false, "Mend the cause and start again."],
+  RC5001: [true, "Look at the cause, then retry or handle it with error()."],
+  RC5002: [false, "Correct the data, or relax the schema."],
+  RC5003: [false, "Correct the option."],
+  RC5004: [false, "Add a route that consumes the endpoint."],
+  RC5010: [true, "Check that the peer is up and reachable."],
+  RC5011: [false, "Allow more time, or make the work faster."],
+  RC5012: [false, "Check the credentials."],
+  RC5013: [true, "Slow down with throttle(), or retry later."],
+  RC5014: [false, "Check the name or the path."],
+  RC5015: [false, "Check the permissions and the request."],
+  RC6001: [true, "Send the message again once the context runs."],
+  RC6002: [true, "Try again when the circuit has closed."],
+  RC6003: [true, "Try again later, or raise the capacity."],
+  RC6004: [false, "Raise the limit, or make the input smaller."],
+  RC6005: [false, "Mend the state store, or point at another one."],
+  RC6006: [false, "Correct the data, or set the option that describes it."],
+  RC6007: [false, "Convert the value to plain data first."],
+  RC6008: [true, "Check the destination's space and permissions."],
+  RC9901: [true, "Look at the cause."],
+} as const;
+
+/** The code of a {@link RoutecraftError}. `docs/errors.md` explains each. */
+export type ErrorCode = `RC${number}`;
+
+/** What a {@link RoutecraftError} carries beside its code and message. */
+export interface RoutecraftErrorOptions {
+  /** The error that led to this one. */
+  cause?: unknown;
+  /** The fix. It is appended to the message. */
+  suggestion?: string;
+  /** Whether trying again can help. Defaults to what the code says. */
+  retryable?: boolean;
+  /** The least time to wait before trying again. */
+  retryAfterMs?: number;
+  /** Facts for handlers, such as a status, a line number or validation issues. */
+  details?: Record<string, unknown>;
+}
+
+/** Every error that Waycraft itself raises. Errors from user code are never wrapped in one. */
+export class RoutecraftError extends Error {
+  /** What kind of failure this is. */
+  readonly code: ErrorCode;
+  /** Whether trying again can help. */
+  readonly retryable: boolean;
+  /** How to fix it. */
+  readonly suggestion: string;
+  /** The least time to wait before trying again, when the peer named one. */
+  declare readonly retryAfterMs?: number;
+  /** Facts for handlers, such as a status, a line number or validation issues. */
+  declare readonly details?: Record<string, unknown>;
+
+  /** Makes an error. A code that Waycraft does not know is retryable unless `options` says not. */
+  constructor(code: ErrorCode, message: string, options: RoutecraftErrorOptions = {}) {
+    const { cause, suggestion, retryAfterMs, details } = options;
+    super(suggestion ? `${message} ${suggestion}` : message, cause === undefined ? {} : { cause });
+    const [retryable, fallback] = CODES[code as keyof typeof CODES] ?? CODES.RC9901;
+    this.name = code === "RC5011" ? "TimeoutError" : "RoutecraftError";
+    this.code = code;
+    this.retryable = options.retryable ?? retryable;
+    this.suggestion = suggestion ?? fallback;
+    if (retryAfterMs !== undefined) this.retryAfterMs = retryAfterMs;
+    if (details !== undefined) this.details = details;
+  }
+}
+
+/** One property of a thrown value, which may be anything. */
+export function fieldOf(error: unknown, name: string): unknown {
+  return (error as Record<string, unknown> | null | undefined)?.[name];
+}
+
+/** An error is worth another try unless it says otherwise. */
+export function isRetryable(error: unknown): boolean {
+  return fieldOf(error, "retryable") !== false;
+}
+
+/** The text of a thrown value. */
+export function messageOf(error: unknown): string {
+  const message = fieldOf(error, "message");
+  if (typeof message === "string") return message;
+  return typeof error === "string" ? error : show(error);
+}
+
+/** A value, short enough to quote in a message. */
+export function show(value: unknown): string {
+  if (typeof value === "function") return "a function";
+  let text: string;
+  try {
+    const quoted = typeof value === "object" || typeof value === "string";
+    text = quoted ? JSON.stringify(value) : String(value);
+    return text.length > 80 ? `${text.slice(0, 77)}...` : text;
+  } catch {
+    return Object.prototype.toString.call(value);
+  }
+}

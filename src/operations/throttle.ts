@@ -1,0 +1,29 @@
+import { runStep, step, type WrapperDefinition } from "../engine/step.ts";
+import { badOption, checkOptions, positive } from "../options.ts";
+import { RateLimit } from "../resilience/rate_limit.ts";
+import { after } from "../values/maybe_promise.ts";
+
+/** The rate of `throttle()`. Calls are spaced evenly, with no bursts. */
+export type ThrottleOptions = { requestsPerSecond: number } | { requestsPerMinute: number };
+
+export function throttleWrapper(
+  options: { requestsPerSecond?: number; requestsPerMinute?: number },
+): WrapperDefinition {
+  checkOptions("throttle()", options, { requestsPerSecond: positive, requestsPerMinute: positive });
+  const { requestsPerSecond, requestsPerMinute } = options;
+  if (!requestsPerSecond === !requestsPerMinute) {
+    throw badOption("throttle()", "it takes either requestsPerSecond or requestsPerMinute");
+  }
+  return {
+    operation: "throttle",
+    wrap(inner) {
+      const limit = new RateLimit(
+        requestsPerSecond ? 1000 / requestsPerSecond : 60_000 / requestsPerMinute!,
+      );
+      return step(
+        inner.operation,
+        (exchange) => after(limit.take(exchange), () => runStep(inner, exchange)),
+      );
+    },
+  };
+}

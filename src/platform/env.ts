@@ -1,0 +1,9 @@
+import { globals } from "./runtime.ts";
+
+/** An environment variable. On Deno without permission it is unset, and nothing prompts. */
+export function readEnv(name: string): string | undefined {
+  const { Deno } = globals;
+  if (!Deno) return globals.process?.env?.[name];
+  const state = Deno.permissions?.querySync?.({ name: "env", variable: name }).state ?? "granted";
+  return state === "granted" ? Deno.env.get(name) : undefined;
+}

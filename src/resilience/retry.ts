@@ -1,0 +1,51 @@
+import { fieldOf, isRetryable } from "../errors.ts";
+import type { MaybePromise } from "../values/maybe_promise.ts";
+import { sleep } from "./sleep.ts";
+
+/** When and how often to try again. */
+export interface RetryOptions {
+  /** The most calls to make, counting the first. Default 3. */
+  maxAttempts?: number;
+  /** The wait after the first failure. Default 1000. */
+  backoffMs?: number;
+  /** Whether each wait is twice the last. Default `false`. */
+  exponential?: boolean;
+  /** The longest wait, unless an error's `retryAfterMs` asks for more. Default: none. */
+  maxBackoffMs?: number;
+  /** The share of each wait, 0 to 1, that may be cut at random. `true` is 1. Default 0. */
+  jitter?: boolean | number;
+  /** Which errors to retry. Default: all but those whose `retryable` is `false`. */
+  retryOn?: (error: Error) => boolean;
+}
+
+export const DEFAULT_MAX_ATTEMPTS = 3;
+
+/** How long to wait after attempt number `attempt`, counted from 1, failed with `error`. */
+export function backoffAfter(attempt: number, options: RetryOptions, error?: unknown): number {
+  const { backoffMs = 1000, exponential, maxBackoffMs = Infinity, jitter = 0 } = options;
+  const growth = exponential ? 2 ** Math.min(attempt - 1, 52) : 1;
+  const wait = Math.min(backoffMs * growth, maxBackoffMs) * (1 - Number(jitter) * Math.random());
+  const asked = fieldOf(error, "retryAfterMs");
+  return Math.max(Math.round(wait), Number.isFinite(asked) ? asked as number : 0);
+}
+
+/** Calls `work` until it succeeds, and rejects with its last error or the signal's reason. */
+export async function withRetry<T>(
+  work: (attempt: number) => MaybePromise<T>,
+  options: RetryOptions,
+  // Read only after a failure, so that a signal made on first use stays unmade.
+  caller: { readonly signal?: AbortSignal },
+  onRetry?: (attempt: number, backoffMs: number, error: unknown) => void,
+): Promise<T> {
+  const { maxAttempts = DEFAULT_MAX_ATTEMPTS, retryOn = isRetryable } = options;
+  for (let attempt = 1;; attempt++) {
+    try {
+      return await work(attempt);
+    } catch (error) {
+      if (attempt >= maxAttempts || caller.signal?.aborted || !retryOn(error as Error)) throw error;
+      const backoffMs = backoffAfter(attempt, options, error);
+      onRetry?.(attempt, backoffMs, error);
+      await sleep(backoffMs, caller.signal);
+    }
+  }
+}

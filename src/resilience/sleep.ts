@@ -1,0 +1,75 @@
+// setTimeout fires at once when given more than this, which is about 25 days.
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+const CLOCK_CHECK_MS = 60_000;
+
+/** `setTimeout` for a delay of any length. Returns the function that cancels it. */
+export function setDelay(callback: () => void, ms: number): () => void {
+  let timer: ReturnType<typeof setTimeout>;
+  const wait = (left: number): void => {
+    timer = left > LONGEST_TIMEOUT_MS
+      ? setTimeout(() => wait(left - LONGEST_TIMEOUT_MS), LONGEST_TIMEOUT_MS)
+      : setTimeout(callback, left);
+  };
+  wait(ms);
+  return () => clearTimeout(timer);
+}
+
+/** Waits `ms`. Rejects at once, with the signal's reason, on abort. */
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  if (signal?.aborted) return Promise.reject(signal.reason);
+  return new Promise((resolve, reject) => {
+    const abort = (): void => {
+      cancel();
+      reject(signal?.reason);
+    };
+    const cancel = setDelay(() => {
+      signal?.removeEventListener("abort", abort);
+      resolve();
+    }, ms);
+    signal?.addEventListener("abort", abort, { once: true });
+  });
+}
+
+/** Waits `ms`, for a loop that ends on abort. Resolves with whether the time ran out. */
+export function pause(ms: number, signal: AbortSignal): Promise<boolean> {
+  return sleep(ms, signal).then(() => true, () => false);
+}
+
+/** Like {@link pause}, to a time on the wall clock, which can jump when a machine sleeps. */
+export async function pauseUntil(epochMs: number, signal: AbortSignal): Promise<boolean> {
+  while (Date.now() < epochMs && !signal.aborted) {
+    await pause(Math.min(epochMs - Date.now(), CLOCK_CHECK_MS), signal);
+  }
+  return !signal.aborted;
+}
+
+/** Resolves when `signal` aborts. */
+export function whenAborted(signal: AbortSignal): Promise<void> {
+  if (signal.aborted) return Promise.resolve();
+  return new Promise((resolve) =>
+    signal.addEventListener("abort", () => resolve(), { once: true })
+  );
+}
+
+/** Settles as `work` does, or rejects as soon as `signal` aborts. */
+export function abortable<T>(work: PromiseLike<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    else signal.addEventListener("abort", abort, { once: true });
+    Promise.resolve(work).then(resolve, reject)
+      .finally(() => signal.removeEventListener("abort", abort));
+  });
+}
+
+/** Whether `work` settled within `ms`. Leaves no timer behind, and swallows a rejection. */
+export function finishesWithin(work: Promise<unknown>, ms: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const cancel = setDelay(() => resolve(false), ms);
+    const finish = (): void => {
+      cancel();
+      resolve(true);
+    };
+    work.then(finish, finish);
+  });
+}

@@ -1,0 +1,38 @@
+/** One key of a {@link StateStore} with its value. */
+export interface StateEntry {
+  /** The key. */
+  key: string;
+  /** A copy of the value. */
+  value: unknown;
+}
+
+/**
+ * Where dedupe keys, cached results, checkpoints, leases and dead letters are kept. A `space`
+ * groups keys, as a table does. Values come back as copies, with their dates, bytes, sets, maps
+ * and bigints. A store connects on first use, and again after `close()`.
+ */
+export interface StateStore {
+  /** Whether what it holds outlives the process. */
+  readonly durable: boolean;
+  /** Whether replicas on other machines use it too. */
+  readonly shared: boolean;
+  /** The value under a key, or `undefined` if there is none or it has expired. */
+  get(space: string, key: string): Promise<unknown>;
+  /** Stores a value, for `ttlMs` or for good. */
+  set(space: string, key: string, value: unknown, options?: { ttlMs?: number }): Promise<void>;
+  /** Removes a key. Resolves with whether it was there. */
+  delete(space: string, key: string): Promise<boolean>;
+  /** Up to `limit` (100) entries whose keys come after `after`. ASCII keys come in byte order. */
+  list(space: string, options?: { after?: string; limit?: number }): Promise<StateEntry[]>;
+  /**
+   * Takes a lease for `ttlMs`, atomically, or renews the one that `owner` holds. Resolves with
+   * `false` if another owner has it. Leases are apart from values, even under the same key.
+   */
+  acquire(space: string, key: string, owner: string, ttlMs: number): Promise<boolean>;
+  /** Gives a lease back, if `owner` still holds it. */
+  release(space: string, key: string, owner: string): Promise<void>;
+  /** Lets go of connections and files. The context calls it when it stops. */
+  close(): Promise<void>;
+}
+
+export const DEFAULT_PAGE_SIZE = 100;

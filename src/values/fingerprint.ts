@@ -1,0 +1,44 @@
+import { RoutecraftError } from "../errors.ts";
+import { bytesOf, isBinary, isPlainObject } from "./plain.ts";
+
+/** The SHA-256 of bytes or of UTF-8 text, in hex. */
+export async function sha256(data: string | ArrayBuffer | ArrayBufferView): Promise<string> {
+  const bytes = typeof data === "string" ? new TextEncoder().encode(data) : bytesOf(data);
+  const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes));
+  return Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+/**
+ * The key of a body: equal for equal data, whatever the order of its keys. The prefix keeps the
+ * text `1` apart from the number 1, which hash alike.
+ */
+export async function fingerprint(body: unknown, owner: string): Promise<string> {
+  if (typeof body === "string" || isBinary(body)) return `raw:${await sha256(body)}`;
+  return `json:${await sha256(canonical(body, [], owner))}`;
+}
+
+function canonical(value: unknown, parents: unknown[], owner: string): string {
+  const scalar = typeof value === "string" || typeof value === "boolean" || Number.isFinite(value);
+  if (scalar || value === null) return JSON.stringify(value);
+  if (parents.includes(value)) throw unsupported("a circular reference", owner);
+  const inside = [...parents, value];
+  if (Array.isArray(value)) {
+    return `[${Array.from(value, (item) => canonical(item ?? null, inside, owner)).join(",")}]`;
+  }
+  if (isPlainObject(value)) {
+    const fields = Object.keys(value).sort().filter((key) => value[key] !== undefined)
+      .map((key) => `${JSON.stringify(key)}:${canonical(value[key], inside, owner)}`);
+    return `{${fields.join(",")}}`;
+  }
+  if (typeof value === "number" || value === undefined) throw unsupported(String(value), owner);
+  throw unsupported(
+    `a ${typeof value === "object" ? value.constructor?.name : typeof value}`,
+    owner,
+  );
+}
+
+function unsupported(what: string, owner: string): RoutecraftError {
+  return new RoutecraftError("RC6007", `${owner} cannot derive a key from a body with ${what}.`, {
+    suggestion: "A key function is required: pass { key: (exchange) => ... }.",
+  });
+}
