@@ -1,0 +1,17 @@
+import { existsSync, statSync } from "node:fs";
+import process from "node:process";
+import { parseEnv } from "node:util";
+import { readText } from "../file/reading.ts";
+import { UsageError } from "./command.ts";
+
+/** Loads `.env` and then `.env.local`, or only the named file. The real environment wins over both. */
+export async function loadEnvFiles(named: string | undefined): Promise<void> {
+  if (named && !existsSync(named)) throw new UsageError(`The --env file ${named} does not exist.`);
+  // A Python project's `.env` is often a folder.
+  const usual = [".env", ".env.local"].filter((path) =>
+    statSync(path, { throwIfNoEntry: false })?.isFile()
+  );
+  const values: Record<string, string | undefined> = {};
+  for (const path of named ? [named] : usual) Object.assign(values, parseEnv(await readText(path)));
+  for (const [name, value] of Object.entries(values)) process.env[name] ??= value;
+}

@@ -1,0 +1,49 @@
+import process from "node:process";
+import { fieldOf, messageOf, show } from "../../src/errors.ts";
+import { redactText } from "../../src/logging/redact.ts";
+import { type Command, helpOf, parseCall, UsageError } from "./command.ts";
+import { FAILED_COMMANDS } from "./failed.ts";
+import { RUN } from "./run.ts";
+
+const COMMANDS: Record<string, Command> = { run: RUN, ...FAILED_COMMANDS };
+
+/** Runs `craft` with these arguments, and resolves with its exit code. */
+export async function main(args: string[]): Promise<number> {
+  // A reader that stops early, as `head` does, is no failure.
+  process.stdout.on("error", (error) => {
+    if (fieldOf(error, "code") !== "EPIPE") throw error;
+  });
+  try {
+    return await dispatch(args);
+  } catch (error) {
+    console.error(`craft: ${redactText(messageOf(error))}`);
+    return error instanceof UsageError ? 2 : 1;
+  }
+}
+
+function dispatch(args: string[]): Promise<number> | number {
+  const names = Object.keys(COMMANDS);
+  const name = names.find((name) => name.split(" ").every((word, at) => args[at] === word));
+  const related = name ? [name] : names.filter((name) => name.startsWith(`${args[0]} `));
+  const help = (related.length > 0 ? related : names).map((name) => helpOf(name, COMMANDS[name]))
+    .join("\n\n");
+  if (args.includes("--help") || args.includes("-h") || args[0] === "help") {
+    console.log(help);
+    return 0;
+  }
+  if (!name) {
+    const typed = args.slice(0, related.length > 0 ? 2 : 1).join(" ");
+    throw new UsageError(
+      `${typed ? `There is no command ${show(typed)}.` : "Name a command."}\n\n${help}`,
+    );
+  }
+  return COMMANDS[name].run(...parseCall(name, COMMANDS[name], args.slice(name.split(" ").length)));
+}
+
+/** Exits once the output is out, whatever timers or sockets a capability left open. */
+export async function exit(code: number): Promise<never> {
+  for (const stream of [process.stdout, process.stderr]) {
+    if (stream.writableLength > 0) await new Promise((done) => stream.write("", done));
+  }
+  process.exit(code);
+}

@@ -1,0 +1,6 @@
+/**
+ * State in a SQLite file, on `node:sqlite`.
+ *
+ * @module
+ */
+export { sqliteState, type SqliteStateOptions } from "./state.ts";

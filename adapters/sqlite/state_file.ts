@@ -1,0 +1,54 @@
+import type { DatabaseSync } from "node:sqlite";
+import { RoutecraftError } from "../../src/errors.ts";
+import { fs, paths } from "../../src/platform/files.ts";
+import { newerFormat } from "../../src/state/codec.ts";
+import { openDatabase } from "./database.ts";
+
+const VERSION = 1;
+/** "WCst", which tells a state file from any other SQLite database. */
+const APPLICATION_ID = 0x57437374;
+
+const TABLES = `
+  CREATE TABLE IF NOT EXISTS entries (
+    space TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, expires_at REAL,
+    PRIMARY KEY (space, key)
+  ) WITHOUT ROWID;
+  CREATE INDEX IF NOT EXISTS entries_by_expiry ON entries (expires_at) WHERE expires_at IS NOT NULL;
+  CREATE TABLE IF NOT EXISTS leases (
+    space TEXT NOT NULL, key TEXT NOT NULL, owner TEXT NOT NULL, expires_at REAL NOT NULL,
+    PRIMARY KEY (space, key)
+  ) WITHOUT ROWID;
+  PRAGMA application_id = ${APPLICATION_ID};
+  PRAGMA user_version = ${VERSION};
+`;
+
+/** Opens a state file, or makes it. Nothing is written to a file that turns out to be another's. */
+export function openStateFile(path: string): DatabaseSync {
+  if (path !== ":memory:" && !fs().existsSync(path)) {
+    fs().mkdirSync(paths().dirname(path), { recursive: true });
+    // Dead letters hold users' data, so the file is its owner's alone.
+    fs().closeSync(fs().openSync(path, "a", 0o600));
+  }
+  const database = openDatabase(path);
+  try {
+    const { application_id: id, user_version: version, tables } = database.prepare(`
+      SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) AS tables
+      FROM pragma_application_id, pragma_user_version
+    `).get() as Record<string, number>;
+    if (id !== APPLICATION_ID && (id !== 0 || tables > 0)) {
+      throw new RoutecraftError("RC6005", `The state file ${path} is another program's database.`, {
+        suggestion: "Choose another path. Nothing was changed.",
+      });
+    }
+    if (version > VERSION) throw newerFormat(`The state file ${path}`, version, VERSION);
+    if (version < VERSION) {
+      database.exec(`PRAGMA journal_mode = WAL; BEGIN IMMEDIATE; ${TABLES} COMMIT;`);
+    }
+    // Under WAL this survives a killed process. A power cut may lose the last commits, never the file.
+    database.exec("PRAGMA synchronous = NORMAL");
+    return database;
+  } catch (error) {
+    database.close();
+    throw error;
+  }
+}
