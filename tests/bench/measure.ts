@@ -1,0 +1,61 @@
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+
+const RUNS = 5;
+
+/** The command that runs a script on this runtime. */
+export function scriptCommand(path) {
+  const config = fileURLToPath(new URL("../deno.json", import.meta.url));
+  return [
+    process.execPath,
+    "run",
+    "-A",
+    "--quiet",
+    "--v8-flags=--expose-gc",
+    "--config",
+    config,
+    path,
+  ];
+}
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/**
+ * The median milliseconds of each function, over runs that take turns, after one to warm up. A
+ * function may return another, which checks its output off the clock.
+ */
+export async function timeEach(...works) {
+  const times = works.map(() => []);
+  for (let run = 0; run <= RUNS; run++) {
+    for (const [at, work] of works.entries()) {
+      globalThis.gc?.();
+      const startedAt = performance.now();
+      const check = await work();
+      if (run > 0) times[at].push(performance.now() - startedAt);
+      if (typeof check === "function") await check();
+    }
+  }
+  return times.map(median);
+}
+
+/** Prints one row. `of` is what the ratio compares; the target is `atMost`, `atLeast`, or neither. */
+export function report({ work, baseline, measured, ratio, of, atMost, atLeast }) {
+  const target = atMost ? `at most ${atMost}` : atLeast ? `at least ${atLeast}` : "none";
+  const met = ratio <= (atMost ?? Infinity) && ratio >= (atLeast ?? 0) ? "yes" : "NO";
+  console.log(
+    `| ${work} | ${baseline} | ${measured} | ${
+      ratio.toFixed(2)
+    } of its ${of} | ${target} | ${met} |`,
+  );
+}
+
+/** Times `ours` beside `theirs`, and reports the ratio of times (`atMost`) or of rates (`atLeast`). */
+export async function compare({ ours, theirs, ...row }) {
+  const [mine, base] = await timeEach(ours, theirs);
+  const measured = `${mine.toFixed(0)} ms beside ${base.toFixed(0)} ms`;
+  report({
+    ...row,
+    measured,
+    ...row.atMost ? { of: "time", ratio: mine / base } : { of: "rate", ratio: base / mine },
+  });
+}

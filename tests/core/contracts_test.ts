@@ -1,0 +1,101 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { craft, cron, direct, log, memoryState, simple, timer } from "@waycraft/waycraft";
+import {
+  destinationContract,
+  sourceContract,
+  spy,
+  stateStoreContract,
+} from "@waycraft/waycraft/testing";
+import { withFakeTime } from "../support/fake_time.ts";
+import { fail, recordingLogger } from "../support/routes.ts";
+
+const bodies = [{ n: 1 }, { n: 2 }, { n: 3 }];
+const suites = {
+  "simple": sourceContract(() => ({ source: simple(bodies), expected: bodies })),
+  "timer": sourceContract(() => ({
+    source: timer({ intervalMs: 0, repeatCount: 2 }),
+    expected: [undefined, undefined],
+  })),
+  "cron": sourceContract(() => ({
+    source: cron("* * * * * *", { maxFires: 2 }),
+    expected: [undefined, undefined],
+  }))
+    .map(({ name, run }) => ({ name, run: () => withFakeTime((time) => time.finish(run())) })),
+  "direct source": sourceContract(() => ({
+    source: direct("in"),
+    expected: bodies,
+    feed: (context) => Promise.allSettled(bodies.map((body) => context.send("in", body))),
+  })),
+  "direct destination": destinationContract(() => {
+    const out = spy();
+    let broken = false;
+    const routes = craft().from(direct("out")).filter(() => !broken || fail()).to(out);
+    return {
+      destination: direct("out"),
+      bodies,
+      routes,
+      delivered: out.receivedBodies,
+      sabotage: () => broken = true,
+    };
+  }),
+  "log": destinationContract(() => {
+    const logger = recordingLogger();
+    return {
+      destination: log(),
+      bodies,
+      config: { log: { logger } },
+      delivered: () => logger.entries.map(({ body }) => body),
+    };
+  }),
+  "memoryState": stateStoreContract(memoryState),
+};
+for (const [subject, cases] of Object.entries(suites)) {
+  for (const { name, run } of cases) test(`${subject} ${name}`, run);
+}
+
+test("the contract suites catch an early acknowledgement and a swallowed failure", async () => {
+  const broken = async (cases) =>
+    (await Promise.allSettled(cases.map(({ run }) => run()))).filter(({ reason }) => reason).length;
+  assert.equal(
+    await broken(sourceContract(() => {
+      let acks = 0;
+      const subscribe = async (_context, handler) => {
+        for (const body of bodies) await handler((acks++, body));
+      };
+      return { source: { subscribe }, expected: bodies, acknowledged: () => acks };
+    })),
+    2,
+  );
+  assert.equal(
+    await broken(destinationContract(() => {
+      const out = spy();
+      return { destination: out, bodies, delivered: out.receivedBodies, sabotage() {} };
+    })),
+    1,
+  );
+});
+
+test("memoryState forgets what it used longest ago", async () => {
+  const state = memoryState({ maxEntries: 2 });
+  await state.set("s", "a", 1);
+  await state.set("s", "b", 2);
+  await state.get("s", "a");
+  await state.set("s", "c", 3);
+  assert.deepEqual((await state.list("s")).map(({ key }) => key), ["a", "c"]);
+});
+
+test("stored values come back with their types", async () => {
+  const state = memoryState();
+  const value = {
+    at: new Date(5),
+    bytes: Uint8Array.of(1),
+    set: new Set([1n]),
+    map: new Map([[{ $: 1 }, [undefined, -0, NaN]]]),
+    url: new URL("https://a.example/"),
+    pattern: /a/g,
+    buffer: new ArrayBuffer(2),
+  };
+  await state.set("s", "k", value);
+  assert.deepEqual(await state.get("s", "k"), value);
+});
