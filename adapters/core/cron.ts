@@ -1,9 +1,10 @@
 import type { CronOptions } from "../../src/engine/config.ts";
 import type { CraftContext } from "../../src/engine/context.ts";
-import type { MergedOptions, Source } from "../../src/engine/contracts.ts";
+import type { MergedOptions, MessageOptions, Source } from "../../src/engine/contracts.ts";
 import { HeadersKeys } from "../../src/engine/headers.ts";
 import * as is from "../../src/options.ts";
 import { pauseUntil } from "../../src/resilience/sleep.ts";
+import { claimerOf } from "./cron_claim.ts";
 import { scheduleOf } from "./cron_schedule.ts";
 
 const RULES: Record<keyof CronOptions, is.Rule> = {
@@ -14,6 +15,7 @@ const RULES: Record<keyof CronOptions, is.Rule> = {
   protect: is.flag,
   startAt: is.anything,
   stopAt: is.anything,
+  everyReplica: is.flag,
 };
 
 const iso = (epochMs: number | undefined): string | undefined =>
@@ -45,12 +47,14 @@ export function cron(
       const { maxFires = Infinity, jitterMs = 0, protect = true, name } = merged;
       const { timezone = new Intl.DateTimeFormat().resolvedOptions().timeZone } = merged;
       const next = scheduleOf(expression, merged);
+      const claim = claimerOf(context, route, merged);
       let fires = 0;
       let busy = false;
       onReady();
       for (let tick = next(Date.now()); tick !== undefined && fires < maxFires;) {
         const jitter = Math.floor(Math.random() * jitterMs);
         if (!await pauseUntil(tick + jitter, signal)) return;
+        const due = tick;
         // Ticks that passed while the machine slept are not made up. Jitter skips none.
         tick = next(Math.max(tick, Date.now() - jitterMs));
         if (busy && protect) {
@@ -60,15 +64,27 @@ export function cron(
           );
           continue;
         }
+        let options: MessageOptions | undefined;
+        try {
+          if (claim && !await claim(due)) continue;
+        } catch (error) {
+          // Nobody can tell whether another replica fired, so the tick fails instead of running twice.
+          options = { error };
+        }
         busy = true;
-        handler(undefined, {
-          [HeadersKeys.CRON_EXPRESSION]: expression,
-          [HeadersKeys.CRON_FIRED_TIME]: iso(Date.now()),
-          [HeadersKeys.CRON_COUNTER]: ++fires,
-          [HeadersKeys.CRON_NEXT_RUN]: fires < maxFires ? iso(tick) : undefined,
-          [HeadersKeys.CRON_TIMEZONE]: timezone,
-          [HeadersKeys.CRON_NAME]: name,
-        }).then(() => busy = false);
+        handler(
+          undefined,
+          {
+            [HeadersKeys.CRON_EXPRESSION]: expression,
+            [HeadersKeys.CRON_FIRED_TIME]: iso(Date.now()),
+            [HeadersKeys.CRON_COUNTER]: ++fires,
+            [HeadersKeys.CRON_NEXT_RUN]: fires < maxFires ? iso(tick) : undefined,
+            [HeadersKeys.CRON_TIMEZONE]: timezone,
+            [HeadersKeys.CRON_NAME]: name,
+          },
+          undefined,
+          options,
+        ).then(() => busy = false);
       }
     },
   };

@@ -37,6 +37,8 @@ export interface CronOptions {
   startAt?: Date | string;
   /** No fire comes at or after this time. */
   stopAt?: Date | string;
+  /** Whether replicas that share a state store all fire each tick. Default: one of them does. */
+  everyReplica?: boolean;
 }
 
 /** The `http` key of the configuration. */
