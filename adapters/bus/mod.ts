@@ -1,0 +1,6 @@
+/**
+ * The event bus, and topics as sources and destinations.
+ *
+ * @module
+ */
+export {};

@@ -1,0 +1,6 @@
+/**
+ * Health: the manager, and the plugin that serves it over HTTP.
+ *
+ * @module
+ */
+export {};

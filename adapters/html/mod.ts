@@ -1,0 +1,6 @@
+/**
+ * HTML as a transformer, a source and a destination.
+ *
+ * @module
+ */
+export {};

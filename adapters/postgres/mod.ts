@@ -1,0 +1,6 @@
+/**
+ * PostgreSQL: the state store and event storage.
+ *
+ * @module
+ */
+export {};
