@@ -187,7 +187,7 @@ export class DeadLetterOffice implements DeadLetters {
     } catch (error) {
       options.error = error;
     }
-    await route.handler(body, headers, async (settlement) => {
+    await route.offer(body, headers, async (settlement) => {
       try {
         if (settlement.ack) await this.#store.delete(SPACE, id);
         else {

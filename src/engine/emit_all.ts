@@ -1,6 +1,7 @@
 import { isSequence } from "../values/plain.ts";
 import type { Handler } from "./contracts.ts";
 import { isExchange } from "./exchange.ts";
+import { type Offer, offerOf } from "./intake.ts";
 
 /**
  * Hands `value` to a route: each item of a sequence, pulled only when there is room, or else the
@@ -14,24 +15,40 @@ export async function emitAll(
   // An exchange here is the result of a `handler` call that a source function happened to return.
   if (!isSequence(value)) return void (isExchange(value) || await handler(value));
   // Reading `signal.aborted` is a checked getter call, which shows at a million messages.
-  let stopped = signal.aborted;
-  signal.addEventListener("abort", () => stopped = true, { once: true });
-  if (stopped) return;
+  const state = { stopped: signal.aborted };
+  signal.addEventListener("abort", () => state.stopped = true, { once: true });
+  if (state.stopped) return;
+  const offer = offerOf(handler);
   try {
     if (Symbol.asyncIterator in value) {
       for await (const item of value) {
-        await handler(item);
-        if (stopped) return;
+        const room = offer(item);
+        if (room instanceof Promise) await room;
+        if (state.stopped) return;
       }
     } else {
-      for (const item of value) {
-        if (!isExchange(item)) await handler(item);
-        if (stopped) return;
-      }
+      const items = value[Symbol.iterator]();
+      for (let room; (room = offerWhileRoom(items, offer, state));) await room;
+      if (state.stopped) items.return?.();
     }
   } catch (error) {
     await emitFailure(error, handler);
   }
+}
+
+/** The hot loop, outside the async function, where it compiles better. Returns the wait for room. */
+function offerWhileRoom(
+  items: Iterator<unknown>,
+  offer: Offer,
+  state: { stopped: boolean },
+): Promise<unknown> | undefined {
+  while (!state.stopped) {
+    const { done, value } = items.next();
+    if (done) break;
+    const room = isExchange(value) ? undefined : offer(value);
+    if (room instanceof Promise) return room;
+  }
+  return undefined;
 }
 
 /** Reports that a source could not produce its next message. With no body, nothing is stored. */

@@ -1,9 +1,17 @@
 import { RoutecraftError, show } from "../errors.ts";
-import { after, deferred, type MaybePromise } from "../values/maybe_promise.ts";
+import { after, type Deferred, deferred, type MaybePromise } from "../values/maybe_promise.ts";
 import type { CraftContext } from "./context.ts";
 import type { Handler, Settlement } from "./contracts.ts";
-import { DefaultExchange, Dropped, type Exchange, scopeOf, withBody } from "./exchange.ts";
+import {
+  anchorOf,
+  DefaultExchange,
+  Dropped,
+  type Exchange,
+  scopeOf,
+  withBody,
+} from "./exchange.ts";
 import { type ExchangeHeaders, HeadersKeys } from "./headers.ts";
+import { type Offer, offerOf } from "./intake.ts";
 
 /** Carries `direct` calls to their consumer, in place of the in-process hand-over. */
 export interface DirectChannel {
@@ -38,7 +46,7 @@ const CALLS_PER_STACK = 32;
 
 /** The `direct` endpoints of one context. */
 export class Endpoints {
-  readonly #consumers = new Map<string, Handler<unknown>>();
+  readonly #consumers = new Map<string, Offer>();
   readonly #channels = new Map<string, DirectChannel>();
   readonly #context: CraftContext;
   #nested = 0;
@@ -51,7 +59,7 @@ export class Endpoints {
   channel(endpoint: string, type?: DirectChannelType): DirectChannel | undefined {
     const Type = type ?? this.#context.config.direct?.channelType;
     if (Type && !this.#channels.has(endpoint)) this.#channels.set(endpoint, new Type(endpoint));
-    return this.#channels.get(endpoint);
+    return this.#channels.size > 0 ? this.#channels.get(endpoint) : undefined;
   }
 
   /** Makes `handler` the endpoint's consumer. Resolves with the function that removes it. */
@@ -67,7 +75,8 @@ export class Endpoints {
         `Two routes consume the direct endpoint "${endpoint}". The later one gets every call.`,
       );
     }
-    this.#consumers.set(endpoint, handler);
+    const offer = offerOf(handler);
+    this.#consumers.set(endpoint, offer);
     const channel = this.channel(endpoint, type);
     try {
       if (!replaces) {
@@ -78,7 +87,7 @@ export class Endpoints {
       throw error;
     }
     return async () => {
-      if (this.#consumers.get(endpoint) !== handler) return;
+      if (this.#consumers.get(endpoint) !== offer) return;
       try {
         await channel?.unsubscribe(context, endpoint);
       } finally {
@@ -134,24 +143,33 @@ export class Endpoints {
     headers: ExchangeHeaders | undefined,
     parent: Exchange | undefined,
   ): MaybePromise<Settlement> {
-    const handler = this.#consumers.get(endpoint);
-    if (!handler) throw this.#noConsumer(endpoint);
-    if (parent && (scopeOf(parent).flight?.depth ?? 0) >= MAX_DEPTH) throw tooDeep(endpoint);
-    if (this.#nested >= CALLS_PER_STACK) {
-      return Promise.resolve().then(() => this.#deliver(endpoint, body, headers, parent));
-    }
+    const offer = this.#consumers.get(endpoint);
+    if (!offer) throw this.#noConsumer(endpoint);
+    if (parent && anchorOf(parent).depth >= MAX_DEPTH) throw tooDeep(endpoint);
+    if (this.#nested >= CALLS_PER_STACK) return this.#deliverLater(endpoint, body, headers, parent);
     let early: Settlement | undefined;
-    let settle = (settlement: Settlement): void => void (early = settlement);
+    let late: Deferred<Settlement> | undefined = undefined;
+    const settle = (settlement: Settlement): void => {
+      early = settlement;
+      late?.resolve(settlement);
+    };
     this.#nested++;
     try {
-      handler(body, headers, (settlement) => settle(settlement), { caller: true, parent });
+      offer(body, headers, settle, { caller: true, parent });
     } finally {
       this.#nested--;
     }
-    if (early) return early;
-    const late = deferred<Settlement>();
-    settle = late.resolve;
-    return late.promise;
+    return early ?? (late = deferred()).promise;
+  }
+
+  async #deliverLater(
+    endpoint: string,
+    body: unknown,
+    headers: ExchangeHeaders | undefined,
+    parent: Exchange | undefined,
+  ): Promise<Settlement> {
+    await undefined;
+    return this.#deliver(endpoint, body, headers, parent);
   }
 
   #noConsumer(endpoint: string): RoutecraftError {

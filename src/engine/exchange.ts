@@ -2,7 +2,7 @@ import type { Logger } from "../logging/logger.ts";
 import type { CraftContext } from "./context.ts";
 import type { Flight } from "./flight.ts";
 import { type ExchangeHeaders, headersFor, HeadersKeys } from "./headers.ts";
-import { Scope } from "./scope.ts";
+import { type Anchor, Scope } from "./scope.ts";
 
 /** The key that marks an exchange. It is enumerable, so `{ ...exchange }` keeps it. */
 export const EXCHANGE: unique symbol = Symbol.for("routecraft.exchange");
@@ -31,24 +31,24 @@ export class LiveExchange<Body = unknown> implements Exchange<Body> {
   declare body: Body;
   declare headers: ExchangeHeaders;
   declare readonly context: CraftContext;
-  declare readonly [EXCHANGE]: Scope;
+  declare readonly [EXCHANGE]: Anchor;
 
   constructor(
     context: CraftContext,
     id: string,
     body: Body,
     headers: ExchangeHeaders,
-    scope: Scope,
+    anchor: Anchor,
   ) {
     this.id = id;
     this.body = body;
     this.headers = headers;
     this.context = context;
-    this[EXCHANGE] = scope;
+    this[EXCHANGE] = anchor;
   }
 
   get logger(): Logger {
-    return this[EXCHANGE].logger ??= this.context.logger.child({
+    return this[EXCHANGE].scope.logger ??= this.context.logger.child({
       route: this.headers[HeadersKeys.ROUTE_ID],
       exchangeId: this.id,
       correlationId: this.headers[HeadersKeys.CORRELATION_ID],
@@ -56,7 +56,7 @@ export class LiveExchange<Body = unknown> implements Exchange<Body> {
   }
 
   get signal(): AbortSignal {
-    return this[EXCHANGE].signal;
+    return this[EXCHANGE].scope.signal;
   }
 
   toJSON(): { id: string; body: Body; headers: ExchangeHeaders } {
@@ -93,8 +93,31 @@ export function isExchange(value: unknown): value is Exchange {
   return typeof value === "object" && value !== null && (value as Exchange)[EXCHANGE] !== undefined;
 }
 
+export function anchorOf(exchange: Exchange): Anchor {
+  return exchange[EXCHANGE] as Anchor;
+}
+
+/** It is `undefined` for an object that only looks like an exchange, such as a test's own. */
 export function scopeOf(exchange: Exchange): Scope {
-  return exchange[EXCHANGE] as Scope;
+  return anchorOf(exchange)?.scope;
+}
+
+/** The exchange that a flight, or a message that has none yet, begins with. */
+export function openExchange(
+  route: { readonly id: string; readonly context: CraftContext },
+  body: unknown,
+  given: ExchangeHeaders | undefined,
+  anchor: Anchor,
+): Exchange {
+  const { context } = route;
+  const id = crypto.randomUUID();
+  return new LiveExchange(
+    context,
+    id,
+    body,
+    headersFor(id, route.id, context.contextId, given),
+    anchor,
+  );
 }
 
 /** The run of an exchange that is inside a route. */
@@ -106,7 +129,7 @@ export function flightOf(exchange: Exchange): Flight {
 export function revive<Body>(exchange: Exchange<Body>): Exchange<Body> {
   if (exchange instanceof LiveExchange) return exchange;
   const { context, id, body, headers } = exchange;
-  return new LiveExchange(context, id, body, headers, scopeOf(exchange) ?? new Scope());
+  return new LiveExchange(context, id, body, headers, anchorOf(exchange) ?? new Scope());
 }
 
 /** The same exchange with another body and its own headers. */
@@ -124,13 +147,13 @@ export function withBody<Body>(
  */
 export function lend(exchange: Exchange): Exchange {
   const { context, id, body, headers } = exchange;
-  const scope = scopeOf(exchange);
-  return scope.lent = new LiveExchange(context, id, body, headers, scope);
+  const anchor = anchorOf(exchange);
+  return anchor.lent = new LiveExchange(context, id, body, headers, anchor);
 }
 
 /** Takes on what user code changed in place on the lent exchange, and then what it returned. */
 export function takeBack(exchange: Exchange, result: unknown): undefined {
-  adopt(exchange, scopeOf(exchange).lent);
+  adopt(exchange, anchorOf(exchange).lent);
   if (result !== undefined) adopt(exchange, result);
 }
 

@@ -1,8 +1,8 @@
 import { isThenable } from "../values/maybe_promise.ts";
 import type { MessageOptions, Outcome } from "./contracts.ts";
-import { type Exchange, LiveExchange } from "./exchange.ts";
-import { type ExchangeHeaders, headersFor } from "./headers.ts";
-import { runPipeline } from "./pipeline.ts";
+import { type Exchange, openExchange } from "./exchange.ts";
+import type { ExchangeHeaders } from "./headers.ts";
+import { type Landing, runSteps } from "./pipeline.ts";
 import { recover, reportFailure } from "./recovery.ts";
 import type { RunningRoute } from "./route.ts";
 import { Scope } from "./scope.ts";
@@ -20,7 +20,7 @@ export interface Owner {
  * One exchange's run through a pipeline. It gives two signals: room, when whoever started it may
  * start another, and its end, which comes exactly once. Room comes with the end at the latest.
  */
-export class Flight extends Scope {
+export class Flight extends Scope implements Landing {
   readonly route: RunningRoute;
   readonly role: Role;
   readonly exchange: Exchange;
@@ -28,8 +28,8 @@ export class Flight extends Scope {
   readonly origin: Flight | undefined;
   /** What the source said of the message that this flight is, or came of. */
   readonly options: MessageOptions | undefined;
-  /** How many flights deep it is, which bounds routes that call each other. */
-  readonly depth: number;
+  /** How many origins it has. */
+  readonly level: number;
   outcome: Outcome | undefined = undefined;
   error: unknown = undefined;
   reason: string | undefined = undefined;
@@ -42,10 +42,11 @@ export class Flight extends Scope {
   startedAt: number | undefined = undefined;
   /** Called when the exchange ends, before its owner hears of it. */
   endHooks: ((flight: Flight) => unknown)[] | undefined = undefined;
-  /** Its neighbours among the route's open flights, which a forced stop walks. */
+  /** Its neighbours among the route's held flights, which a forced stop walks. */
   older: Flight | undefined = undefined;
   newer: Flight | undefined = undefined;
   readonly #owner: Owner;
+  #isHeld = false;
   #hasRoom = false;
   #onRoom: ((exchange: Exchange) => void) | undefined;
 
@@ -57,35 +58,42 @@ export class Flight extends Scope {
     headers: ExchangeHeaders | undefined,
     from: Scope | undefined,
     options?: MessageOptions,
+    underWay?: Exchange,
   ) {
     // A tap outlives the exchange that it came from, and so is not aborted with it.
     super(role === "tap" ? undefined : from, options?.signal);
-    const { context } = route;
-    const id = crypto.randomUUID();
     this.flight = this;
     this.route = route;
     this.role = role;
     this.origin = from?.flight;
     this.options = role === "message" ? options : this.origin?.options;
-    this.depth = this.origin ? this.origin.depth + 1 : 0;
+    this.level = this.origin ? this.origin.level + 1 : 0;
     this.#owner = owner;
-    const all = headersFor(id, route.id, context.contextId, headers);
-    this.exchange = new LiveExchange(context, id, body, all, this);
+    this.exchange = underWay ?? openExchange(route, body, headers, this);
   }
 
   /** Runs the pipeline. Returns the wait for room, unless there is room already. Never throws. */
   fly(pipeline: Pipeline): Promise<Exchange> | undefined {
-    this.route.open(this);
-    try {
-      this.throwIfAborted();
-      const result = runPipeline(pipeline, this.exchange);
-      if (result instanceof Promise) {
-        result.then((verdict) => this.#land(verdict), (error) => recover(this, error));
-      } else this.#land(result);
-    } catch (error) {
-      recover(this, error);
+    const { route } = this;
+    if (route.events.watching) route.events.exchangeStarted(this);
+    if (route.engine.forcedStop) this.abandon(route.engine.forcedStop);
+    const { aborted } = this;
+    if (aborted) this.crash(aborted.reason);
+    else runSteps(pipeline, this.exchange, this);
+    return this.leaveTick();
+  }
+
+  /** Called once, when its steps first return. Gives the wait for room, unless there is room. */
+  leaveTick(): Promise<Exchange> | undefined {
+    if (!this.outcome) {
+      this.#isHeld = true;
+      this.route.hold(this);
     }
-    return this.#hasRoom ? undefined : new Promise((resolve) => this.#onRoom = resolve);
+    return this.#hasRoom ? undefined : this.#room();
+  }
+
+  #room(): Promise<Exchange> {
+    return new Promise((resolve) => this.#onRoom = resolve);
   }
 
   giveRoom(): void {
@@ -108,15 +116,29 @@ export class Flight extends Scope {
     if (this.route.events.watching) this.route.events.exchangeEnded(this);
     if (this.endHooks) this.#runHooks(this.endHooks);
     const closing = this.#owner.ended(this);
-    this.route.close(this);
+    if (this.#isHeld) this.route.release(this);
     this.close();
-    if (closing) closing.then(() => this.giveRoom());
+    if (closing) this.giveRoomAfter(closing);
     else this.giveRoom();
   }
 
-  #land(verdict: Verdict): void {
+  giveRoomAfter(wait: Promise<void>): void {
+    wait.then(() => this.giveRoom());
+  }
+
+  land(verdict: Verdict): void {
     if (verdict) this.reason = verdict.reason;
     this.end(verdict ? "dropped" : "completed");
+  }
+
+  crash(error: unknown): void {
+    recover(this, error);
+  }
+
+  /** Fails the flight for a forced stop, without waiting for its step. */
+  abandon(error: unknown): void {
+    this.abort(error);
+    this.end("failed", error);
   }
 
   #runHooks(hooks: ((flight: Flight) => unknown)[]): void {

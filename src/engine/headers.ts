@@ -50,6 +50,10 @@ export function headersFor(
   contextId: string,
   given: ExchangeHeaders | undefined,
 ): ExchangeHeaders {
+  // Another exchange's headers have every key in place, and cloning beats copying key by key.
+  if (given?.["routecraft.context_id"] !== undefined) {
+    return stamp({ ...given }, id, routeId, contextId);
+  }
   // Literal keys give every exchange's headers the same hidden class.
   const headers: ExchangeHeaders = {
     "routecraft.exchange_id": id,
@@ -62,6 +66,15 @@ export function headersFor(
   for (const name in given) {
     if (name !== "__proto__") headers[name] = given[name];
   }
+  return stamp(headers, id, routeId, contextId);
+}
+
+function stamp(
+  headers: ExchangeHeaders,
+  id: string,
+  routeId: string | undefined,
+  contextId: string,
+): ExchangeHeaders {
   headers["routecraft.exchange_id"] = id;
   headers["routecraft.correlation_id"] ??= id;
   headers["routecraft.route"] = routeId;

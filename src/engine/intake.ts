@@ -15,31 +15,62 @@ const LOOK_AHEAD = 4;
 /** Takes a message, and returns the wait for room unless there is room already. */
 type Admit = (message: Message) => Promise<Exchange> | undefined;
 
-/** Makes the `handler` that a route's source is given. */
-export function createHandler(route: RunningRoute): Handler<unknown> {
-  const { engine, definition: { batch, concurrency } } = route;
-  const admit: Admit = batch || concurrency ? queued(route) : (message) => message.fly();
+/** A `handler` that gives no promise when there is room already, for loops that can skip the await. */
+export type Offer = (...given: Parameters<Handler<unknown>>) => Promise<Exchange> | Exchange;
 
-  const take = (message: Message): Promise<Exchange> => {
-    if (route.refusal) {
-      message.refuse(route.refusal);
-      // A source that ignores its abort would otherwise spin without ever yielding.
-      return nextTurn().then(() => message.asExchange());
-    }
-    const room = admit(message);
+const OFFER = Symbol();
+
+/** The `handler` that a source is given. */
+export function handlerOf(offer: Offer): Handler<unknown> {
+  const handler: Handler<unknown> = (body, headers, settle, options) =>
+    Promise.resolve(offer(body, headers, settle, options));
+  return Object.assign(handler, { [OFFER]: offer });
+}
+
+/** The offer behind a handler. One that a source or a test wrapped stands for itself. */
+export function offerOf<Body>(handler: Handler<Body>): Offer {
+  return (handler as { [OFFER]?: Offer })[OFFER] ?? handler as Offer;
+}
+
+/** Makes the way into a route. */
+export function createIntake(route: RunningRoute): Offer {
+  const { engine: { pacer }, definition: { batch, concurrency } } = route;
+  const admit = batch || concurrency ? queued(route) : undefined;
+  const keepsHeaders = admit !== undefined || route.keepsLetters;
+
+  const take = (message: Message): Promise<Exchange> | Exchange => {
+    if (route.refusal) return refuse(message, route.refusal);
+    const room = admit ? admit(message) : message.fly();
     // A calling route paces itself, and has no use for room.
-    const pause = message.options?.parent ? undefined : engine.pacer.due();
-    if (pause) return pause.then(() => room ?? message.asExchange());
-    return room ?? Promise.resolve(message.asExchange());
+    const pause = message.options?.parent ? undefined : pacer.due();
+    return pause ? roomAfter(pause, room, message) : room ?? message.asExchange();
   };
+  const takeAfter = (gate: Promise<void>, message: Message): Promise<Exchange> =>
+    gate.then(() => take(message));
 
   return (body, headers, settle, options) => {
     const { gate } = route;
     // A message that waits must not see its source reuse the headers for the next one.
-    const kept = headers && (gate || batch || concurrency || route.keepsLetters);
-    const message = new Message(route, body, kept ? { ...headers } : headers, settle, options);
-    return gate ? gate.then(() => take(message)) : take(message);
+    const kept = headers && (gate || keepsHeaders) ? { ...headers } : headers;
+    const message = new Message(route, body, kept, settle, options);
+    return gate ? takeAfter(gate, message) : take(message);
   };
+}
+
+// A function that holds a closure allocates its variables on every call, so the rare paths that
+// need one stand apart from the path that every message takes.
+function roomAfter(
+  pause: Promise<void>,
+  room: Promise<Exchange> | undefined,
+  message: Message,
+): Promise<Exchange> {
+  return pause.then(() => room ?? message.asExchange());
+}
+
+function refuse(message: Message, error: RoutecraftError): Promise<Exchange> {
+  message.refuse(error);
+  // A source that ignores its abort would otherwise spin without ever yielding.
+  return roomAfter(nextTurn(), undefined, message);
 }
 
 /** The intake of a route with `batch`, `concurrency` or both. */

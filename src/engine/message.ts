@@ -1,17 +1,23 @@
 import { copy } from "../values/copy.ts";
 import { isThenable } from "../values/maybe_promise.ts";
-import type { MessageOptions, Settle, Settlement } from "./contracts.ts";
-import { DefaultExchange, type Exchange, scopeOf } from "./exchange.ts";
+import type { MessageOptions, Outcome, Settle, Settlement } from "./contracts.ts";
+import { anchorOf, DefaultExchange, type Exchange, openExchange, scopeOf } from "./exchange.ts";
 import { Flight, type Owner } from "./flight.ts";
 import { type ExchangeHeaders, HeadersKeys } from "./headers.ts";
+import { type Landing, runSteps } from "./pipeline.ts";
 import type { RunningRoute } from "./route.ts";
-import { type Pipeline, step } from "./step.ts";
+import type { Anchor } from "./scope.ts";
+import { type Pipeline, step, type Verdict } from "./step.ts";
 
 /** How a message's flight ended, or why it never had one. */
 export type Ending = Pick<Flight, "exchange" | "outcome" | "error" | "reason">;
 
-/** What a source handed over, from then until it is settled. */
-export class Message implements Owner {
+/**
+ * What a source handed over, from then until it is settled. It gets a flight only when something
+ * needs one: a listener, a wait, a failure, or a step that asks for its scope. That halves the cost
+ * of a message that runs straight through.
+ */
+export class Message implements Owner, Anchor, Landing {
   readonly body: unknown;
   readonly headers: ExchangeHeaders | undefined;
   readonly options: MessageOptions | undefined;
@@ -19,12 +25,15 @@ export class Message implements Owner {
   exchange: Exchange | undefined = undefined;
   /** Its `concurrency` key. */
   key: unknown = undefined;
+  lent: unknown = undefined;
+  readonly depth: number;
   readonly #route: RunningRoute;
   readonly #settle: Settle | undefined;
   readonly #keepsLetter: boolean;
   // Steps may change the body in place, and a dead letter must hold what the source gave.
   readonly #original: unknown;
-  #settled = false;
+  #flight: Flight | undefined;
+  #outcome: Outcome | undefined;
 
   constructor(
     route: RunningRoute,
@@ -36,6 +45,7 @@ export class Message implements Owner {
     this.body = body;
     this.headers = headers;
     this.options = options;
+    this.depth = options?.parent ? anchorOf(options.parent).depth + 1 : 0;
     this.#route = route;
     this.#settle = settle;
     this.#keepsLetter = route.keepsLetters && !(options?.caller || options?.redelivers);
@@ -45,6 +55,23 @@ export class Message implements Owner {
 
   get isBadRecord(): boolean {
     return this.options?.error !== undefined;
+  }
+
+  get aborted(): Anchor["aborted"] {
+    if (this.#flight) return this.#flight.aborted;
+    if (!this.options) return undefined;
+    const { signal, parent } = this.options;
+    return signal?.aborted ? signal : parent && anchorOf(parent).aborted;
+  }
+
+  get scope(): Flight {
+    if (this.#flight) return this.#flight;
+    const { body, headers, options, exchange } = this;
+    const from = options?.parent && scopeOf(options.parent);
+    const flight = new Flight(this.#route, "message", this, body, headers, from, options, exchange);
+    // User code may keep an exchange, and ask for its logger or signal after the end.
+    if ((flight.outcome = this.#outcome)) flight.close();
+    return this.#flight = flight;
   }
 
   /** Runs the message by itself. Returns the wait for room, unless there is room already. */
@@ -81,8 +108,12 @@ export class Message implements Owner {
 
   ended(flight: Flight): void | Promise<void> {
     if (flight.outcome !== "failed") return this.settle(true, flight);
+    if (!this.#keepsLetter || this.#route.engine.forcedStop) return this.settle(false, flight);
+    return this.#storeLetter(flight);
+  }
+
+  #storeLetter(flight: Flight): Promise<void> {
     const { engine } = this.#route;
-    if (!this.#keepsLetter || engine.forcedStop) return this.settle(false, flight);
     const giveUp = (): void => this.settle(false, flight);
     engine.abandonOnForcedStop.add(giveUp);
     return engine.deadLetters.store(this.#route, this, this.#original, flight).then((stored) => {
@@ -92,8 +123,8 @@ export class Message implements Owner {
   }
 
   settle(ack: boolean, { outcome, exchange, error, reason }: Ending): void {
-    if (this.#settled) return;
-    this.#settled = true;
+    if (this.#outcome) return;
+    this.#outcome = outcome;
     const route = this.#route;
     if (this.options?.parent === undefined) {
       const { totals } = route.engine;
@@ -114,11 +145,28 @@ export class Message implements Owner {
     route.work.done();
   }
 
+  land(verdict: Verdict): void {
+    if (this.#flight) return this.#flight.land(verdict);
+    const outcome = verdict ? "dropped" : "completed";
+    this.settle(true, {
+      exchange: this.exchange!,
+      outcome,
+      error: undefined,
+      reason: verdict?.reason,
+    });
+  }
+
+  crash(error: unknown): void {
+    this.scope.crash(error);
+  }
+
   #fly(pipeline: Pipeline): Promise<Exchange> | undefined {
-    const { body, headers, options } = this;
-    const from = options?.parent && scopeOf(options.parent);
-    const flight = new Flight(this.#route, "message", this, body, headers, from, options);
-    this.exchange = flight.exchange;
-    return flight.fly(pipeline);
+    const route = this.#route;
+    const exchange = this.exchange = openExchange(route, this.body, this.headers, this);
+    if (route.events.watching || route.engine.forcedStop || this.aborted) {
+      return this.scope.fly(pipeline);
+    }
+    runSteps(pipeline, exchange, this);
+    return this.#outcome ? undefined : this.scope.leaveTick();
   }
 }

@@ -1,11 +1,11 @@
 import { RoutecraftError, show } from "../errors.ts";
 import { compile } from "./compile.ts";
 import type { CraftContext } from "./context.ts";
-import type { Destination, Handler, Route, RouteStatus } from "./contracts.ts";
+import type { Destination, Route, RouteStatus } from "./contracts.ts";
 import type { RouteDefinition } from "./definition.ts";
 import type { Engine } from "./engine.ts";
 import type { Flight } from "./flight.ts";
-import { createHandler } from "./intake.ts";
+import { createIntake, type Offer } from "./intake.ts";
 import { RouteEmitter } from "./route_events.ts";
 import { type Pipeline, step, type StepDefinition } from "./step.ts";
 import { Tally } from "./tally.ts";
@@ -18,8 +18,8 @@ export class RunningRoute implements Route {
   readonly context: CraftContext;
   readonly events: RouteEmitter;
   readonly pipeline: Pipeline;
-  readonly handler: Handler<unknown>;
-  /** Its unsettled messages and its open flights. */
+  readonly offer: Offer;
+  /** Its unsettled messages and its held flights. */
   readonly work = new Tally();
   readonly keepsLetters: boolean;
   /** The destinations to start before the first message. */
@@ -44,7 +44,7 @@ export class RunningRoute implements Route {
     this.events = new RouteEmitter(engine.emitter, definition);
     this.keepsLetters = definition.named && engine.context.state.durable;
     this.pipeline = this.#compile();
-    this.handler = createHandler(this);
+    this.offer = createIntake(this);
     if (definition.unusedId) {
       const id = show(definition.unusedId);
       this.context.logger.warn(
@@ -84,18 +84,16 @@ export class RunningRoute implements Route {
     this.context.emit("route:unhealthy", { route: this, error });
   }
 
-  open(flight: Flight): void {
+  /** Keeps track of a flight that did not end in the tick that it began in, until it does. */
+  hold(flight: Flight): void {
     // A tap, or a child of an attempt that timed out, outlives its message.
     this.work.add();
     const older = flight.older = this.#newest;
     if (older) older.newer = flight;
     this.#newest = flight;
-    if (this.events.watching) this.events.exchangeStarted(flight);
-    const { forcedStop } = this.engine;
-    if (forcedStop) this.#abandon(flight, forcedStop);
   }
 
-  close(flight: Flight): void {
+  release(flight: Flight): void {
     const { older, newer } = flight;
     if (older) older.newer = newer;
     if (newer) newer.older = older;
@@ -106,19 +104,14 @@ export class RunningRoute implements Route {
 
   /** Fails all that still runs, children before their parents. */
   abandonAll(error: RoutecraftError): void {
-    const open: Flight[] = [];
-    for (let flight = this.#newest; flight; flight = flight.older) open.push(flight);
-    for (const flight of open) this.#abandon(flight, error);
+    const held: Flight[] = [];
+    for (let flight = this.#newest; flight; flight = flight.older) held.push(flight);
+    for (const flight of held.sort((a, b) => b.depth - a.depth)) flight.abandon(error);
   }
 
   /** Events carry their route, and get logged. */
   toJSON(): { id: string; status: RouteStatus } {
     return { id: this.id, status: this.status };
-  }
-
-  #abandon(flight: Flight, error: RoutecraftError): void {
-    flight.abort(error);
-    flight.end("failed", error);
   }
 
   #compile(): Pipeline {

@@ -1,16 +1,25 @@
 import type { Logger } from "../logging/logger.ts";
 import type { Flight } from "./flight.ts";
 
+/** What an exchange points to: its scope, or the message that will make one on first need. */
+export interface Anchor {
+  readonly scope: Scope;
+  readonly aborted: { readonly reason: unknown } | undefined;
+  /** How many flights deep it is, which bounds routes that call each other. */
+  readonly depth: number;
+  /** The exchange that the running step handed to user code. */
+  lent: unknown;
+}
+
 /**
  * The reach of one abort: an exchange, or one attempt at a step. An abort spreads to the scopes
  * inside. No `AbortController` exists until somebody reads `signal`.
  */
-export class Scope {
+export class Scope implements Anchor {
   /** The exchange's run that this scope is, or is part of. */
   flight: Flight | undefined;
   readonly parent: Scope | undefined;
   logger: Logger | undefined = undefined;
-  /** The exchange that the running step handed to user code. */
   lent: unknown = undefined;
   /** What a split collected for the aggregate that follows it. */
   gathered: unknown[] | undefined = undefined;
@@ -27,6 +36,14 @@ export class Scope {
     this.flight = parent?.flight;
     this.parent = parent;
     this.#outer = outer;
+  }
+
+  get scope(): Scope {
+    return this;
+  }
+
+  get depth(): number {
+    return this.flight?.level ?? 0;
   }
 
   get aborted(): { readonly reason: unknown } | undefined {

@@ -16,10 +16,17 @@ export interface Step {
   readonly operation: string;
   readonly call: (exchange: Exchange) => unknown;
   readonly apply: ((exchange: Exchange, value: unknown) => Verdict) | undefined;
+  /** Both halves as one function from body to body, which saves the runner two calls. */
+  readonly transform: ((body: unknown) => unknown) | undefined;
 }
 
-export function step(operation: string, call: Step["call"], apply?: Step["apply"]): Step {
-  return { operation, call, apply };
+export function step(
+  operation: string,
+  call: Step["call"],
+  apply?: Step["apply"],
+  transform?: Step["transform"],
+): Step {
+  return { operation, call, apply, transform };
 }
 
 /** Runs both halves of one step. */
@@ -70,12 +77,13 @@ export function plainStep(
   outline: StepOutline,
   call: Step["call"],
   apply: Step["apply"],
+  transform?: Step["transform"],
 ): StepDefinition {
   const { operation, adapterId, address } = outline;
   return {
     operation,
     adapterId,
     address,
-    compile: (site) => site.wrap(step(operation, call, apply)),
+    compile: (site) => site.wrap(step(operation, call, apply, transform)),
   };
 }

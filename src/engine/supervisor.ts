@@ -2,7 +2,7 @@ import { fieldOf, isRetryable, messageOf, RoutecraftError } from "../errors.ts";
 import { backoffAfter } from "../resilience/retry.ts";
 import { pause, whenAborted } from "../resilience/sleep.ts";
 import { deferred, isThenable } from "../values/maybe_promise.ts";
-import type { Handler } from "./contracts.ts";
+import { handlerOf } from "./intake.ts";
 import type { RunningRoute } from "./route.ts";
 
 const RESTART = { backoffMs: 250, exponential: true, maxBackoffMs: 30_000, jitter: 0.2 };
@@ -86,10 +86,10 @@ export class Supervisor {
       if (!controller.signal.aborted) this.#markReady();
     };
     // Messages wait for every source to be ready, so one that sends before saying so is ready.
-    const handler: Handler<unknown> = (body, headers, settle, options) => {
+    const handler = handlerOf((body, headers, settle, options) => {
       if (!ready) onReady();
-      return route.handler(body, headers, settle, options);
-    };
+      return route.offer(body, headers, settle, options);
+    });
 
     const lifetime = source.subscribe(route.context, handler, controller, onReady, route);
     if (source.subscribe.length < 4) this.#markReady();

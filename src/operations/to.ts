@@ -13,7 +13,6 @@ function takeResult(exchange: Exchange, result: unknown): Verdict {
 
 function withEvents(send: Send, events: AdapterEvents): Send {
   return (exchange) => {
-    if (!events.active) return send(exchange);
     const startedAt = performance.now();
     events.started(exchange);
     return attempt(() => send(exchange), (result) => {
@@ -31,7 +30,7 @@ function grouped(destination: Destination): Send {
   return (exchange) => {
     const flight = flightOf(exchange);
     const { written, room } = destination.sendGrouped!(exchange);
-    if (room) room.then(() => flight.giveRoom());
+    if (room) flight.giveRoomAfter(room);
     else flight.giveRoom();
     return written;
   };
@@ -46,14 +45,16 @@ export function toStep(destination: unknown): StepDefinition {
     compile(site) {
       startWithRoute(adapter, site);
       const events = site.route.events.adapter("to", adapter);
-      const alone = step("to", withEvents((exchange) => call(lend(exchange)), events), takeResult);
+      const watched = withEvents((exchange) => call(lend(exchange)), events);
+      const send: Send = (exchange) => events.active ? watched(exchange) : call(lend(exchange));
+      const alone = step("to", send, takeResult);
       if (!site.isLast || !(adapter as Destination).sendGrouped) return site.wrap(alone);
-      const together = withEvents(grouped(adapter as Destination), events);
-      return step(
-        "to",
-        (exchange) =>
-          flightOf(exchange).options?.caller ? runStep(alone, exchange) : together(exchange),
-      );
+      const together = grouped(adapter as Destination);
+      const watchedTogether = withEvents(together, events);
+      return step("to", (exchange) => {
+        if (flightOf(exchange).options?.caller) return runStep(alone, exchange);
+        return events.active ? watchedTogether(exchange) : together(exchange);
+      });
     },
   };
 }

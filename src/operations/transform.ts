@@ -8,5 +8,5 @@ export function setBody(exchange: Exchange, body: unknown): undefined {
 
 export function transformStep(transformer: unknown): StepDefinition {
   const { outline, call } = adapterCall("transform", transformer, "transformer");
-  return plainStep(outline, (exchange) => call(exchange.body), setBody);
+  return plainStep(outline, (exchange) => call(exchange.body), setBody, call);
 }
