@@ -1,4 +1,5 @@
 import process from "node:process";
+import { redactText } from "../../src/logging/redact.ts";
 import type { Command, Flags } from "./command.ts";
 import { showProgress, totalsLine } from "./progress.ts";
 import { CONTEXT_FLAGS, setUp } from "./set_up.ts";
@@ -11,7 +12,7 @@ function listCommand({ state, env }: Flags): string {
   const launcher = process.env.CRAFT_COMMAND ??
     (process.env.npm_command === "exec" ? "npx craft" : "craft");
   const options = Object.entries({ state, env }).filter(([, value]) => value)
-    .map(([name, value]) => ` --${name} ${quoted(String(value))}`);
+    .map(([name, value]) => ` --${name} ${quoted(redactText(String(value)))}`);
   return `${launcher} failed list${options.join("")}`;
 }
 

@@ -95,10 +95,12 @@ export function direct(
       const channel = engineOf(context).endpoints.channel(address!, channelType);
       return channel !== undefined && !channel.inProcess;
     },
-    async subscribe(context, handler, { signal }, onReady) {
+    async subscribe(context, handler, { signal }, onReady, route) {
       const registry = sharedIn(context, DirectAdapter.ADAPTER_DIRECT_REGISTRY, () => new Map());
       registry.set(address, { endpoint: address, ...described });
-      const withdraw = await engineOf(context).endpoints.consume(address!, handler, channelType);
+      const onHealth = (error?: unknown): void => error ? route.reportUnhealthy(error) : onReady();
+      const withdraw = await engineOf(context).endpoints
+        .consume(address!, handler, onHealth, channelType);
       onReady();
       await whenAborted(signal);
       await withdraw();

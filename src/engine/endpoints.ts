@@ -19,11 +19,15 @@ export interface DirectChannel {
   readonly inProcess?: boolean;
   /** Delivers a call, and resolves with what the consumer's handler gave or rejects as it did. */
   send(endpoint: string, exchange: Exchange): MaybePromise<DirectMessage | void>;
-  /** Starts passing the endpoint's calls to `handler`. Resolves once it listens. */
+  /**
+   * Starts passing the endpoint's calls to `handler`. Resolves once it listens. A channel that
+   * loses its peer calls `onHealth` with the error, and with nothing when it is back.
+   */
   subscribe(
     context: CraftContext,
     endpoint: string,
     handler: (message: DirectMessage) => Promise<Exchange>,
+    onHealth: (error?: unknown) => void,
   ): MaybePromise<unknown>;
   /** Stops passing them. */
   unsubscribe(context: CraftContext, endpoint: string): MaybePromise<unknown>;
@@ -66,6 +70,7 @@ export class Endpoints {
   async consume(
     endpoint: string,
     handler: Handler<unknown>,
+    onHealth: (error?: unknown) => void,
     type?: DirectChannelType,
   ): Promise<() => Promise<void>> {
     const context = this.#context;
@@ -80,7 +85,12 @@ export class Endpoints {
     const channel = this.channel(endpoint, type);
     try {
       if (!replaces) {
-        await channel?.subscribe(context, endpoint, (call) => this.#answer(endpoint, call));
+        await channel?.subscribe(
+          context,
+          endpoint,
+          (call) => this.#answer(endpoint, call),
+          onHealth,
+        );
       }
     } catch (error) {
       this.#consumers.delete(endpoint);

@@ -35,6 +35,11 @@ export const HeadersKeys = {
   MAIL_FOLDER: "routecraft.mail.folder",
   MCP_TOOL: "routecraft.mcp.tool",
   MCP_SESSION: "routecraft.mcp.session",
+  EVENT_ID: "routecraft.event.id",
+  EVENT_TYPE: "routecraft.event.type",
+  EVENT_KEY: "routecraft.event.key",
+  EVENT_ATTEMPT: "routecraft.event.attempt",
+  EVENT_PUBLISHED_AT: "routecraft.event.published_at",
   AUTH_SUBJECT: "routecraft.auth.subject",
 } as const;
 

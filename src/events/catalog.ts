@@ -115,6 +115,8 @@ export interface EventCatalog {
   "route:stopped": { route: Route; exchange?: Exchange };
   /** An error that nothing handled. */
   "error": { error: unknown; route?: Route; exchange?: Exchange };
+  /** The shared HTTP port is open. */
+  "http:listening": { host: string; port: number; url: string };
   /** A caller proved who it is. */
   "auth:success": { subject: string; scheme: string; source: string };
   /** A caller was turned away. */

@@ -1,7 +1,12 @@
 import { detailsOf } from "../engine/route_events.ts";
 import { step, type WrapperDefinition } from "../engine/step.ts";
 import * as is from "../options.ts";
-import { DEFAULT_MAX_ATTEMPTS, type RetryOptions, withRetry } from "../resilience/retry.ts";
+import {
+  DEFAULT_MAX_ATTEMPTS,
+  RETRY_RULES,
+  type RetryOptions,
+  withRetry,
+} from "../resilience/retry.ts";
 import { runAttempt } from "./attempt.ts";
 
 export function retryWrapper(
@@ -9,17 +14,7 @@ export function retryWrapper(
   rest: RetryOptions = {},
 ): WrapperDefinition {
   const options = typeof first === "number" ? { ...rest, maxAttempts: first } : first;
-  is.checkOptions("retry()", options, {
-    maxAttempts: is.count,
-    backoffMs: is.nonNegative,
-    exponential: is.flag,
-    maxBackoffMs: is.nonNegative,
-    jitter: is.either(is.flag, [
-      "a number from 0 to 1",
-      (v) => typeof v === "number" && v >= 0 && v <= 1,
-    ]),
-    retryOn: is.callable,
-  });
+  is.checkOptions("retry()", options, RETRY_RULES);
   const { maxAttempts = DEFAULT_MAX_ATTEMPTS } = options;
   return {
     operation: "retry",

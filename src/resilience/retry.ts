@@ -1,4 +1,5 @@
 import { fieldOf, isRetryable } from "../errors.ts";
+import * as is from "../options.ts";
 import type { MaybePromise } from "../values/maybe_promise.ts";
 import { sleep } from "./sleep.ts";
 
@@ -17,6 +18,18 @@ export interface RetryOptions {
   /** Which errors to retry. Default: all but those whose `retryable` is `false`. */
   retryOn?: (error: Error) => boolean;
 }
+
+export const RETRY_RULES: Record<keyof RetryOptions, is.Rule> = {
+  maxAttempts: is.count,
+  backoffMs: is.nonNegative,
+  exponential: is.flag,
+  maxBackoffMs: is.nonNegative,
+  jitter: is.either(is.flag, [
+    "a number from 0 to 1",
+    (v) => typeof v === "number" && v >= 0 && v <= 1,
+  ]),
+  retryOn: is.callable,
+};
 
 export const DEFAULT_MAX_ATTEMPTS = 3;
 
