@@ -32,6 +32,7 @@ export type { Totals } from "./src/engine/engine.ts";
 export { DefaultExchange, drop, type Exchange, getExchangeContext } from "./src/engine/exchange.ts";
 export { getLocal, onExchangeEnd } from "./src/engine/exchange_life.ts";
 export { type ExchangeHeaders, HeadersKeys, type HeaderValue } from "./src/engine/headers.ts";
+export type { Invocation, ScheduledTick } from "./src/engine/host.ts";
 export type { ContextStatus } from "./src/engine/lifecycle.ts";
 export type { CraftPlugin } from "./src/engine/plugins.ts";
 export { type ErrorCode, RoutecraftError, type RoutecraftErrorOptions } from "./src/errors.ts";
@@ -51,6 +52,8 @@ export { memoryState, type MemoryStateOptions } from "./src/state/memory.ts";
 export type { StateEntry, StateStore } from "./src/state/store.ts";
 export type { SchemaOutput, StandardSchema } from "./src/values/standard_schema.ts";
 
+export type { AuthOptions, Principal, TokenValidator } from "./adapters/core/auth.ts";
+export { getBindings } from "./adapters/core/bindings.ts";
 export { cron } from "./adapters/core/cron.ts";
 export {
   direct,
@@ -58,12 +61,16 @@ export {
   type DirectOptions,
   type DirectRouteMetadata,
 } from "./adapters/core/direct.ts";
-export {
-  http,
-  type HttpMethod,
-  type HttpOptions,
-  type HttpResult,
-} from "./adapters/core/http/client.ts";
+export type { HttpOptions, HttpResult } from "./adapters/core/http/client_options.ts";
+export { http } from "./adapters/core/http/http.ts";
+export type { HttpMethod } from "./adapters/core/http/methods.ts";
+export type { SignatureOptions } from "./adapters/core/http/signature.ts";
+export type {
+  CorsOptions,
+  HttpRequest,
+  HttpSourceOptions,
+} from "./adapters/core/http/source_options.ts";
+export { jwt, type JwtOptions } from "./adapters/core/jwt.ts";
 export { debug, log, type LogOptions } from "./adapters/core/log.ts";
 export { noop, type NoopAdapter } from "./adapters/core/noop.ts";
 export { simple } from "./adapters/core/simple.ts";

@@ -1,11 +1,12 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
-import { join, resolve } from "node:path";
-import { pathToFileURL } from "node:url";
+import { join } from "node:path";
 import type { CraftConfig } from "../../src/engine/config.ts";
+import { type CraftContext, isContext } from "../../src/engine/context.ts";
 import type { Routes } from "../../src/engine/definition.ts";
 import { isRoutes } from "../../src/engine/engine.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
-import { UsageError } from "./command.ts";
+import { type Flags, UsageError } from "./command.ts";
+import { importModule } from "./import_module.ts";
 
 const SCRIPT = /\.m?[jt]s$/;
 const NOT_A_CAPABILITY = /(\.d|[._](test|spec|bench)|^craft\.config)\.m?[jt]s$/;
@@ -15,17 +16,30 @@ const CONFIG_FILES = ["craft.config.ts", "craft.config.mts", "craft.config.js", 
 export interface Project {
   routes: Routes[];
   config: CraftConfig;
+  /** The context that the file built itself, as a Worker's entry does. */
+  context?: CraftContext;
+}
+
+/** A context that a file built is run as it is, so flags that would set it up are refused. */
+export function asExported(context: CraftContext, flags: Flags): CraftContext {
+  const given = ["state", "fresh", "log-file"].find((name) => flags[name] !== undefined);
+  if (!given) return context;
+  throw new UsageError(
+    `--${given} cannot change a context that the file has built. Set it in context().with(), or export the routes.`,
+  );
 }
 
 async function importFile(path: string): Promise<Record<string, unknown>> {
   try {
-    return await import(pathToFileURL(resolve(path)).href);
+    return await importModule(path);
   } catch (cause) {
     // An error in the user's own code is found by its place; Waycraft's errors name their fix.
     const frame = String(fieldOf(cause, "stack")).split("\n").find((line) => /^\s+at /.test(line));
-    const place = cause instanceof RoutecraftError || !frame?.includes("file:")
-      ? ""
-      : ` (${frame.trim()})`;
+    const place =
+      cause instanceof RoutecraftError || !frame || /node_modules|\bnode:|\bext:/.test(frame) ||
+        !/:\d+/.test(frame)
+        ? ""
+        : ` (${frame.trim()})`;
     throw new Error(`Cannot load ${path}: ${messageOf(cause)}${place}`, { cause });
   }
 }
@@ -65,6 +79,12 @@ export async function loadProject(target: string): Promise<Project> {
   const configs = new Map<unknown, string>();
   for (const path of isFolder ? scriptsIn(target) : [target]) {
     const module = await importFile(path);
+    // In a folder, such a file is an entry point for routes that the other files export.
+    if (isContext(module.default) && !isFolder) {
+      const context = module.default;
+      const built = context.getRoutes().map(({ definition }) => definition);
+      return { routes: built, config: context.config, context };
+    }
     const exported = [module.default].flat(Infinity);
     if (!exported.some(isRoutes)) continue;
     for (const route of exported) routes.add(route as Routes);

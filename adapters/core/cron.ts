@@ -1,11 +1,13 @@
 import type { CronOptions } from "../../src/engine/config.ts";
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { MergedOptions, MessageOptions, Source } from "../../src/engine/contracts.ts";
+import { type CraftContext, hostOf } from "../../src/engine/context.ts";
+import type { MergedOptions, MessageOptions, Settle, Source } from "../../src/engine/contracts.ts";
 import { HeadersKeys } from "../../src/engine/headers.ts";
+import type { TickListener } from "../../src/engine/host.ts";
 import * as is from "../../src/options.ts";
-import { pauseUntil } from "../../src/resilience/sleep.ts";
+import { runtimeName } from "../../src/platform/runtime.ts";
+import { pauseUntil, whenAborted } from "../../src/resilience/sleep.ts";
 import { claimerOf } from "./cron_claim.ts";
-import { scheduleOf } from "./cron_schedule.ts";
+import { scheduleOf, windowOf } from "./cron_schedule.ts";
 
 const RULES: Record<keyof CronOptions, is.Rule> = {
   timezone: is.text,
@@ -16,10 +18,14 @@ const RULES: Record<keyof CronOptions, is.Rule> = {
   startAt: is.anything,
   stopAt: is.anything,
   everyReplica: is.flag,
+  external: is.flag,
 };
 
 const iso = (epochMs: number | undefined): string | undefined =>
   epochMs === undefined ? undefined : new Date(epochMs).toISOString();
+
+const normalized = (expression: string): string =>
+  String(expression).trim().replace(/\s+/g, " ").toUpperCase();
 
 /**
  * A source that fires on a cron schedule: five fields, six with seconds, or a name such as
@@ -50,41 +56,61 @@ export function cron(
       const claim = claimerOf(context, route, merged);
       let fires = 0;
       let busy = false;
-      onReady();
-      for (let tick = next(Date.now()); tick !== undefined && fires < maxFires;) {
-        const jitter = Math.floor(Math.random() * jitterMs);
-        if (!await pauseUntil(tick + jitter, signal)) return;
-        const due = tick;
-        // Ticks that passed while the machine slept are not made up. Jitter skips none.
-        tick = next(Math.max(tick, Date.now() - jitterMs));
+
+      /** Hands over the tick that was due at `due`, unless it is skipped or another replica has it. */
+      const fire = async (due: number, upcoming?: number, settle?: Settle): Promise<boolean> => {
         if (busy && protect) {
           context.logger.warn(
             { route: route.definition.id },
             "Skipped a cron tick: the last one still runs.",
           );
-          continue;
+          return false;
         }
+        busy = true;
         let options: MessageOptions | undefined;
         try {
-          if (claim && !await claim(due)) continue;
+          if (claim && !await claim(due)) return busy = false;
         } catch (error) {
           // Nobody can tell whether another replica fired, so the tick fails instead of running twice.
           options = { error };
         }
-        busy = true;
-        handler(
-          undefined,
-          {
-            [HeadersKeys.CRON_EXPRESSION]: expression,
-            [HeadersKeys.CRON_FIRED_TIME]: iso(Date.now()),
-            [HeadersKeys.CRON_COUNTER]: ++fires,
-            [HeadersKeys.CRON_NEXT_RUN]: fires < maxFires ? iso(tick) : undefined,
-            [HeadersKeys.CRON_TIMEZONE]: timezone,
-            [HeadersKeys.CRON_NAME]: name,
-          },
-          undefined,
-          options,
-        ).then(() => busy = false);
+        const headers = {
+          [HeadersKeys.CRON_EXPRESSION]: expression,
+          [HeadersKeys.CRON_FIRED_TIME]: iso(Date.now()),
+          [HeadersKeys.CRON_COUNTER]: ++fires,
+          [HeadersKeys.CRON_NEXT_RUN]: fires < maxFires ? iso(upcoming) : undefined,
+          [HeadersKeys.CRON_TIMEZONE]: timezone,
+          [HeadersKeys.CRON_NAME]: name,
+        };
+        handler(undefined, headers, settle, options).then(() => busy = false);
+        return true;
+      };
+
+      const host = hostOf(context);
+      const { external = host.startedBy === "scheduled" || runtimeName() === "workers" } = merged;
+      const isOpenAt = windowOf(merged);
+      const listener: TickListener = ({ cron, scheduledTime = Date.now() }) => {
+        if (normalized(cron) !== normalized(expression)) return undefined;
+        if (fires >= maxFires || !isOpenAt(scheduledTime)) return Promise.resolve();
+        return new Promise((resolve, reject) => {
+          const settle: Settle = ({ ack, error }) => ack ? resolve() : reject(error);
+          fire(scheduledTime, next(scheduledTime), settle).then((fired) => fired || resolve());
+        });
+      };
+      host.schedules.add(listener);
+      onReady();
+      try {
+        if (external) return await whenAborted(signal);
+        for (let tick = next(Date.now()); tick !== undefined && fires < maxFires;) {
+          const jitter = Math.floor(Math.random() * jitterMs);
+          if (!await pauseUntil(tick + jitter, signal)) return;
+          const due = tick;
+          // Ticks that passed while the machine slept are not made up. Jitter skips none.
+          tick = next(Math.max(tick, Date.now() - jitterMs));
+          await fire(due, tick);
+        }
+      } finally {
+        host.schedules.delete(listener);
       }
     },
   };

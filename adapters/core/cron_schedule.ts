@@ -39,6 +39,13 @@ export function scheduleOf(
   };
 }
 
+/** Tells whether a time, in epoch ms, is from `startAt` on and before `stopAt`. */
+export function windowOf({ timezone, startAt, stopAt }: CronOptions): (ms: number) => boolean {
+  const first = instantOf("startAt", startAt, timezone) ?? -Infinity;
+  const end = instantOf("stopAt", stopAt, timezone) ?? Infinity;
+  return (ms) => ms >= first && ms < end;
+}
+
 function instantOf(
   name: string,
   given: Date | string | undefined,

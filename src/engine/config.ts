@@ -39,6 +39,11 @@ export interface CronOptions {
   stopAt?: Date | string;
   /** Whether replicas that share a state store all fire each tick. Default: one of them does. */
   everyReplica?: boolean;
+  /**
+   * Whether only `context.scheduled()` fires it, and it keeps no timer of its own. Default: on
+   * Workers, and where `scheduled()` started the context.
+   */
+  external?: boolean;
 }
 
 /** The `http` key of the configuration. */
@@ -49,6 +54,12 @@ export interface HttpConfig {
   host?: string;
   /** The largest request body. Default 10 MiB. */
   maxBodyBytes?: number;
+  /** The longest that a request's body may take to arrive. Default 300,000. */
+  bodyTimeoutMs?: number;
+  /** How many unanswered requests each route may hold. One more gets 503. Default 1,024. */
+  maxPending?: number;
+  /** Serves `/openapi.json`, made from the routes and their schemas. Default `false`. */
+  openapi?: boolean | { title?: string; version?: string; description?: string };
 }
 
 /** How a context is set up. */

@@ -1,6 +1,7 @@
 import { messageOf } from "../errors.ts";
 import type { EventHandler } from "../events/catalog.ts";
 import { createLogger, type Logger } from "../logging/logger.ts";
+import { randomId } from "../platform/random_id.ts";
 import { memoryState } from "../state/memory.ts";
 import type { StateStore } from "../state/store.ts";
 import type { CraftConfig, StoreValue } from "./config.ts";
@@ -9,6 +10,7 @@ import type { DeadLetters } from "./dead_letters.ts";
 import type { Routes } from "./definition.ts";
 import { Engine, type Totals } from "./engine.ts";
 import type { ExchangeHeaders } from "./headers.ts";
+import { Host, type Invocation, type ScheduledTick } from "./host.ts";
 import { type ContextStatus, notRunning } from "./lifecycle.ts";
 
 /** Runs routes, and holds what they share. `context().build()` makes one. */
@@ -48,6 +50,24 @@ export interface CraftContext {
     body?: unknown,
     headers?: ExchangeHeaders,
   ): Promise<Result>;
+  /**
+   * Answers a request with the matching `http` route. On first use it starts the context, opening
+   * no port. It is bound, so the context can be the default export of a Worker or of `deno serve`.
+   */
+  readonly fetch: (
+    request: Request,
+    bindings?: unknown,
+    invocation?: Invocation,
+  ) => Promise<Response>;
+  /**
+   * Fires the `cron` routes that have the tick's expression, starting the context if need be.
+   * Resolves when they have ended, and rejects if one failed and was not kept as a dead letter.
+   */
+  readonly scheduled: (
+    tick: ScheduledTick,
+    bindings?: unknown,
+    invocation?: Invocation,
+  ) => Promise<void>;
 
   /** Adds routes. If the context runs already, they start now. */
   registerRoutes(...routes: Routes[]): void;
@@ -74,6 +94,15 @@ export interface CraftContext {
 }
 
 const ENGINE = Symbol.for("routecraft.engine");
+const HOST = Symbol.for("routecraft.host");
+
+export function isContext(value: unknown): value is CraftContext {
+  return typeof value === "object" && value !== null && ENGINE in value;
+}
+
+export function hostOf(context: CraftContext): Host {
+  return (context as Context)[HOST];
+}
 
 export function engineOf(context: CraftContext): Engine {
   return (context as Context)[ENGINE];
@@ -87,11 +116,16 @@ export function sharedIn<Value>(context: CraftContext, key: symbol, create: () =
 }
 
 export class Context implements CraftContext {
-  readonly contextId = crypto.randomUUID();
+  readonly contextId = randomId();
   readonly config: Readonly<CraftConfig>;
   readonly logger: Logger;
   readonly state: StateStore;
   readonly [ENGINE]: Engine;
+  readonly [HOST]: Host = new Host(this);
+  readonly fetch: CraftContext["fetch"] = (request, bindings, invocation) =>
+    this[HOST].fetch(request, bindings, invocation);
+  readonly scheduled: CraftContext["scheduled"] = (tick, bindings, invocation) =>
+    this[HOST].scheduled(tick, bindings, invocation);
   readonly #store = new Map<string | symbol, unknown>();
 
   constructor(config: CraftConfig) {

@@ -24,6 +24,8 @@ export class Lifecycle {
   status: ContextStatus = "new";
   /** Whether only the routes that answer other routes were started, as a replay needs. */
   withoutSources = false;
+  /** When a stop that has begun must be over, in epoch milliseconds. */
+  deadline = Infinity;
   readonly cleanUps: (() => unknown)[] = [];
   readonly #engine: Engine;
   readonly #supervisors: Supervisor[] = [];
@@ -161,7 +163,7 @@ export class Lifecycle {
     const engine = this.#engine;
     const { context } = engine;
     const timeoutMs = context.config.shutdown?.timeoutMs ?? DEFAULT_TIMEOUT_MS;
-    const deadline = Date.now() + timeoutMs;
+    const deadline = this.deadline = Date.now() + timeoutMs;
     const left = (): number => Math.max(0, deadline - Date.now());
     this.status = "stopping";
     context.emit("context:stopping", reason === undefined ? {} : { reason });

@@ -1,0 +1,125 @@
+import type { Settlement } from "../../../src/engine/contracts.ts";
+import { HeadersKeys } from "../../../src/engine/headers.ts";
+import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
+import { isRecord } from "../../../src/options.ts";
+import { bytesOf, isBinary, isPlainObject } from "../../../src/values/plain.ts";
+import { isWebBody, mediaTypeOf } from "./media.ts";
+import { problem, unavailable } from "./refusal.ts";
+import type { HttpRequest } from "./source_options.ts";
+
+const REQUEST_KEYS = ["method", "url", "headers", "body", "query", "params"];
+const ENVELOPE_KEYS = ["status", "headers", "body", "url"];
+/** These describe one connection, and the server sets its own. */
+const NOT_PASSED = /^(content-length|transfer-encoding|connection|keep-alive|upgrade|te|trailer)$/;
+/** A reply of the `http` client has been decompressed, and its cookies were meant for this server. */
+const NOT_RELAYED = /^(content-encoding|set-cookie|date)$/;
+
+/** The answer to `request`, from how its message ended. Throws if the final body cannot be sent. */
+export function responseOf(
+  { outcome, exchange, error }: Settlement,
+  request: HttpRequest,
+  batched: boolean,
+): Response {
+  if (outcome === "failed") return failure(error, exchange.headers[HeadersKeys.CORRELATION_ID]);
+  const { body } = exchange;
+  // A batch's array holds what other clients sent.
+  if (outcome === "dropped" || (batched && Array.isArray(body))) {
+    return new Response(null, { status: 204 });
+  }
+  if (!isPlainObject(body)) return body instanceof Response ? body : encode(body, 200);
+  if (body.params && REQUEST_KEYS.every((key) => key in body)) {
+    if (Object.keys(body).length === REQUEST_KEYS.length) return echo(body.body, request);
+    // Something was merged into the request, whose headers hold the caller's credentials.
+    return encode({ ...body, headers: undefined }, 200);
+  }
+  if (!isEnvelope(body)) return encode(body, 200);
+  const { status = 200, headers, url } = body;
+  if ((status as number) < 200 || (status as number) > 599) {
+    throw new RangeError(
+      `${status} is not a status from 200 to 599. To send it as data, wrap it: { body: { status } }.`,
+    );
+  }
+  const own = headers === request.headers ? undefined : headers as Record<string, unknown>;
+  return encode(body.body, status as number, headersOf(own, url !== undefined));
+}
+
+function isEnvelope(body: Record<string, unknown>): boolean {
+  for (const key in body) if (!ENVELOPE_KEYS.includes(key)) return false;
+  const { status, headers } = body;
+  return ("status" in body || "headers" in body || "body" in body) &&
+    (status === undefined || Number.isInteger(status)) &&
+    (headers === undefined || isRecord(headers) || headers instanceof Headers);
+}
+
+function headersOf(given: object | undefined, relayed: boolean): Headers {
+  const headers = new Headers();
+  for (const [name, values] of given instanceof Headers ? given : Object.entries(given ?? {})) {
+    const lower = name.toLowerCase();
+    if (NOT_PASSED.test(lower) || (relayed && NOT_RELAYED.test(lower))) continue;
+    for (const value of [values ?? []].flat()) headers.append(name, String(value));
+  }
+  return headers;
+}
+
+/** JSON has no files, so a multipart payload goes back as it came. */
+function echo(payload: unknown, { headers }: HttpRequest): Response {
+  if (mediaTypeOf(headers["content-type"]).kind !== "multipart" || !isPlainObject(payload)) {
+    return encode(payload, 200);
+  }
+  const fields = Object.entries(payload).flatMap(([name, values]) =>
+    [values].flat().map((value) => [name, value as string] as const)
+  );
+  if (!fields.some(([, value]) => isWebBody(value))) return encode(payload, 200);
+  const form = new FormData();
+  for (const [name, value] of fields) form.append(name, value);
+  return encode(form, 200);
+}
+
+function encode(body: unknown, status: number, headers?: Headers): Response {
+  if (body === undefined || status === 204 || status === 205 || status === 304) {
+    return new Response(null, { status, headers });
+  }
+  let type = "application/json";
+  let content: BodyInit | undefined;
+  if (typeof body === "string") [type, content] = ["text/plain; charset=utf-8", body];
+  else if (isPlainObject(body) || Array.isArray(body)) content = JSON.stringify(body);
+  else if (isBinary(body)) [type, content] = ["application/octet-stream", bytesOf(body)];
+  else if (isWebBody(body)) return new Response(body, { status, headers });
+  else if (!isCollection(body)) content = JSON.stringify(body);
+  if (content === undefined) {
+    const kind = Object.prototype.toString.call(body).slice(8, -1);
+    throw new TypeError(`JSON cannot hold this ${kind}. Convert it to plain data first.`);
+  }
+  if (!headers) return new Response(content, { status, headers: { "content-type": type } });
+  const named = headers.get("content-type") ?? type;
+  // Text is always sent as UTF-8, whatever it was read from.
+  const sent = typeof content === "string" ? named.replace(/(charset=)[^;]+/i, "$1utf-8") : named;
+  headers.set("content-type", sent);
+  return new Response(content, { status, headers });
+}
+
+/** A Map, a Set or a generator, which `JSON.stringify` would write as `{}`. */
+function isCollection(value: unknown): boolean {
+  return typeof value === "object" && value !== null && !("toJSON" in value) &&
+    (Symbol.iterator in value || Symbol.asyncIterator in value);
+}
+
+/** Only a validation error says more than its status: any other message may hold internals. */
+export function failure(error: unknown, correlationId?: unknown): Response {
+  const code = error instanceof RoutecraftError ? error.code : undefined;
+  if (code === "RC5002") {
+    return problem(400, messageOf(error), { issues: fieldOf(fieldOf(error, "details"), "issues") });
+  }
+  if (code === "RC5011" || fieldOf(error, "name") === "TimeoutError") {
+    return problem(504, "Gateway Timeout");
+  }
+  if (code === "RC5013") {
+    const seconds = Math.ceil((error as RoutecraftError).retryAfterMs! / 1000);
+    const headers = Number.isFinite(seconds) ? { "retry-after": String(seconds) } : undefined;
+    return problem(429, "Too Many Requests", undefined, headers);
+  }
+  if (code === "RC6001" || code === "RC6003") return unavailable();
+  const id = String(correlationId);
+  const traced = correlationId && /^[\w-]+$/.test(id) ? { "x-correlation-id": id } : undefined;
+  return problem(500, "Internal Server Error", undefined, traced);
+}

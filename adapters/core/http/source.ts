@@ -1,0 +1,96 @@
+import type { Context, MiddlewareHandler } from "hono";
+import { cors as corsMiddleware } from "hono/cors";
+import { type CraftContext, engineOf } from "../../../src/engine/context.ts";
+import type { Source } from "../../../src/engine/contracts.ts";
+import { show } from "../../../src/errors.ts";
+import { badOption, mergeOptions } from "../../../src/options.ts";
+import { whenAborted } from "../../../src/resilience/sleep.ts";
+import { limitBody } from "./body.ts";
+import { takesBody } from "./methods.ts";
+import { describe } from "./openapi.ts";
+import { receiverOf } from "./receiver.ts";
+import { unavailable } from "./refusal.ts";
+import { type Endpoint, withHead } from "./router.ts";
+import { DEFAULT_LIMITS, type Limits } from "./settings.ts";
+import { siteOf } from "./site.ts";
+import {
+  checkSourceOptions,
+  type HttpRequest,
+  type HttpSourceOptions,
+  methodsOf,
+} from "./source_options.ts";
+
+export function httpSource(options: HttpSourceOptions): Source<HttpRequest> {
+  checkSourceOptions(options);
+  const { path = "/", middleware = [] } = options;
+  const methods = methodsOf(options);
+
+  return {
+    adapterId: "routecraft.adapter.http",
+    address: `${methods.join(",")} ${path}`,
+    checkRole(role) {
+      if (role === "source") return;
+      throw badOption("http()", "a request needs a url", "With a path, it belongs in from().");
+    },
+    async subscribe(context, handler, { signal }, onReady, route) {
+      const site = siteOf(context);
+      const limits = mergeOptions<Partial<Limits>>(DEFAULT_LIMITS, site.config, options) as Limits;
+      const receive = receiverOf(options, limits, context, handler, route);
+      const admit = admitterOf(context, limits);
+      const cors = corsOf(options);
+      // Hono calls a lone handler directly, so the usual route has just one.
+      const handlers: Endpoint["handlers"] = middleware.length === 0
+        ? [(c: Context) => admit(c, () => receive(c.req))]
+        : [admit, ...middleware, (c: Context) => receive(c.req)];
+      const { id, named } = route.definition;
+      const remove = site.add({
+        owner: named ? `route ${show(id)}` : "a route with no id",
+        path,
+        methods,
+        handlers: cors ? [cors, ...handlers] : handlers,
+        preflight: cors,
+      });
+      try {
+        await describe(context, route, options);
+        await site.listen();
+        onReady();
+        await whenAborted(signal);
+      } finally {
+        remove();
+      }
+    },
+  };
+}
+
+/** Bounds a route's unanswered requests, and makes a stop wait for them, even for an upload. */
+function admitterOf(
+  context: CraftContext,
+  { maxPending, maxBodyBytes }: Limits,
+): <Result>(c: Context, next: () => Promise<Result>) => Response | Promise<Result> {
+  const { work } = engineOf(context);
+  let pending = 0;
+  const leave = (): void => {
+    pending--;
+    work.done();
+  };
+  return ({ req }, next) => {
+    if (context.status !== "running" && context.status !== "starting") return unavailable();
+    if (pending >= maxPending) {
+      return unavailable(`More requests are waiting than maxPending, which is ${maxPending}.`);
+    }
+    if (takesBody(req.method)) limitBody(req, maxBodyBytes);
+    pending++;
+    work.add();
+    const answered = next();
+    answered.then(leave, leave);
+    return answered;
+  };
+}
+
+function corsOf(options: HttpSourceOptions): MiddlewareHandler | undefined {
+  const { cors } = options;
+  if (!cors) return undefined;
+  const given = cors === true ? { origin: "*" } : mergeOptions(cors);
+  const allowMethods = [...withHead(methodsOf(options))];
+  return corsMiddleware({ ...given as { origin: string }, allowMethods });
+}
