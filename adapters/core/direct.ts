@@ -60,7 +60,7 @@ export function direct<Body = unknown, Result = unknown>(
 export function direct(
   endpoint: string | ((exchange: Exchange) => string),
   options: DirectOptions = {},
-): DirectAdapter {
+): DirectAdapter & { options: DirectOptions } {
   is.checkValue("direct()", "the endpoint", endpoint, is.either(is.text, is.callable));
   is.checkOptions("direct()", options, {
     channelType: is.callable,
@@ -81,6 +81,7 @@ export function direct(
   return {
     adapterId: "routecraft.adapter.direct",
     address,
+    options,
     answersRoutes: true,
     accept: acceptBy(options),
     checkRole(role) {

@@ -22,12 +22,14 @@ export function acceptBy(
     );
 }
 
-/** Waycraft's own headers can be named in the schema, but a strict one does not see or strip them. */
+/** Waycraft's own and the trace headers can be named in the schema, but a strict one passes over them. */
 function checkHeaders(
   schema: StandardSchema,
   headers: ExchangeHeaders,
 ): MaybePromise<ExchangeHeaders> {
-  const reserved = Object.entries(headers).filter(([name]) => isReservedHeader(name));
+  const reserved = Object.entries(headers).filter(([name]) =>
+    isReservedHeader(name) || name === "traceparent" || name === "tracestate"
+  );
   const shown = { ...headers };
   for (const [name] of reserved) Object.defineProperty(shown, name, { enumerable: false });
   return after(

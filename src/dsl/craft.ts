@@ -28,6 +28,7 @@ import { toStep } from "../operations/to.ts";
 import { transformStep } from "../operations/transform.ts";
 import { schemaStep, validateStep } from "../operations/validate.ts";
 import * as is from "../options.ts";
+import { randomId } from "../platform/random_id.ts";
 import { misplaced, nest } from "./nest.ts";
 import type { ChoiceCase, RouteBuilder } from "./route_builder.ts";
 import { sourceOf } from "./source_of.ts";
@@ -123,7 +124,7 @@ class Builder {
     }
     this.#routes.push({
       ...settings,
-      id: id ?? crypto.randomUUID(),
+      id: id ?? randomId(),
       named: !!id,
       source,
       steps: [],

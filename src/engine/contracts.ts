@@ -72,6 +72,8 @@ export interface Route {
   readonly definition: RouteDefinition;
   /** Where it is in its life. */
   readonly status: RouteStatus;
+  /** How many of its messages have ended so far, calls from other routes included. */
+  readonly totals: Readonly<Record<Outcome, number>>;
   /**
    * Whether this run goes on from an earlier one, so that outputs must not be emptied. A source
    * that found a checkpoint sets it before it is ready.

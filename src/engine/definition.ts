@@ -1,4 +1,4 @@
-import type { ErrorHandler, Source } from "./contracts.ts";
+import type { Adapter, ErrorHandler, Source } from "./contracts.ts";
 import type { Exchange } from "./exchange.ts";
 
 /** How messages are gathered into batches. */
@@ -20,6 +20,8 @@ export interface StepOutline {
   readonly adapterId?: string | undefined;
   /** That adapter's `address`. */
   readonly address?: string | undefined;
+  /** The adapter itself, for a step that calls a destination. */
+  readonly adapter?: Adapter;
   /** The wrappers around it, outermost first. */
   readonly wrappers?: readonly { readonly operation: string }[];
   /** The steps inside it: one list for `split` and `loop`, one a branch for `choice` and `multicast`. */

@@ -1,6 +1,7 @@
 import { copy } from "../values/copy.ts";
 import { isThenable } from "../values/maybe_promise.ts";
 import type { MessageOptions, Outcome, Settle, Settlement } from "./contracts.ts";
+import type { Totals } from "./engine.ts";
 import { anchorOf, DefaultExchange, type Exchange, openExchange, scopeOf } from "./exchange.ts";
 import { Flight, type Owner } from "./flight.ts";
 import { type ExchangeHeaders, HeadersKeys } from "./headers.ts";
@@ -126,11 +127,8 @@ export class Message implements Owner, Anchor, Landing {
     if (this.#outcome) return;
     this.#outcome = outcome;
     const route = this.#route;
-    if (this.options?.parent === undefined) {
-      const { totals } = route.engine;
-      if (outcome === "completed") totals.completed++;
-      else totals[outcome!]++;
-    }
+    count(route.totals, outcome!);
+    if (this.options?.parent === undefined) count(route.engine.totals, outcome!);
     if (this.#settle) {
       const settlement: Settlement = { ack, outcome: outcome!, exchange };
       if (outcome === "failed") settlement.error = error;
@@ -169,4 +167,10 @@ export class Message implements Owner, Anchor, Landing {
     runSteps(pipeline, exchange, this);
     return this.#outcome ? undefined : this.scope.leaveTick();
   }
+}
+
+function count(totals: Totals, outcome: Outcome): void {
+  // A named field is faster than a computed one, and most messages complete.
+  if (outcome === "completed") totals.completed++;
+  else totals[outcome]++;
 }

@@ -3,7 +3,7 @@ import { compile } from "./compile.ts";
 import type { CraftContext } from "./context.ts";
 import type { Destination, Route, RouteStatus } from "./contracts.ts";
 import type { RouteDefinition } from "./definition.ts";
-import type { Engine } from "./engine.ts";
+import type { Engine, Totals } from "./engine.ts";
 import type { Flight } from "./flight.ts";
 import { createIntake, type Offer } from "./intake.ts";
 import { RouteEmitter } from "./route_events.ts";
@@ -21,6 +21,7 @@ export class RunningRoute implements Route {
   readonly offer: Offer;
   /** Its unsettled messages and its held flights. */
   readonly work = new Tally();
+  readonly totals: Totals = { completed: 0, failed: 0, dropped: 0 };
   readonly keepsLetters: boolean;
   /** The destinations to start before the first message. */
   readonly destinations: Pick<Destination, "start">[] = [];

@@ -102,12 +102,21 @@ export class RouteEmitter {
     const { exchange, role } = flight;
     if (role === "tap") return;
     flight.startedAt = performance.now();
-    if (this.#started.active) this.#started.emit(detailsOf(exchange), exchange);
+    if (this.#started.active) {
+      const details: RouteEvents["exchange:started"] = Object.assign(detailsOf(exchange), {
+        kind: role,
+      });
+      // A tap has no events of its own, so what it calls belongs to the exchange that it copied.
+      const parent = flight.origin?.role === "tap" ? flight.origin.origin : flight.origin;
+      if (parent) details.parentExchangeId = parent.exchange.id;
+      this.#started.emit(details, exchange);
+    }
     if (role === "message") this.#from.started(exchange);
   }
 
   exchangeEnded({ exchange, role, outcome, error, reason, startedAt }: Flight): void {
     if (role === "tap") return;
+    if (outcome === "completed" && !this.#completed.active && !this.#from.active) return;
     const duration = startedAt === undefined ? 0 : performance.now() - startedAt;
     const details = detailsOf(exchange);
     if (role === "message") this.#from.stopped(exchange, duration);

@@ -34,8 +34,14 @@ export interface AdapterDetails extends ExchangeDetails {
 
 /** The details of the events named `route:{routeId}:` and one of these keys. */
 export interface RouteEvents {
-  /** An exchange entered the pipeline. */
-  "exchange:started": ExchangeDetails;
+  /**
+   * An exchange entered the pipeline. `kind` tells a message or a batch from a split's child and a
+   * multicast's copy. `parentExchangeId` is the exchange that split, multicast or called.
+   */
+  "exchange:started": ExchangeDetails & {
+    kind: "message" | "child" | "copy";
+    parentExchangeId?: string;
+  };
   /** It ended well, or `error()` recovered it. */
   "exchange:completed": ExchangeDetails & { duration: number };
   /** It failed and nothing recovered it. */

@@ -6,7 +6,7 @@ import { badOption } from "../options.ts";
 
 /** An operation's argument, whether it came as a function or as an adapter. */
 export interface AdapterCall<Input> {
-  outline: Pick<StepOutline, "operation" | "adapterId" | "address">;
+  outline: Pick<StepOutline, "operation" | "adapterId" | "address" | "adapter">;
   adapter: Adapter;
   call(input: Input): unknown;
 }
@@ -34,7 +34,11 @@ export function adapterCall<Input>(
     );
   }
   const { adapterId, address } = adapter;
-  return { outline: { operation, adapterId, address }, adapter, call: method.bind(adapter) };
+  return {
+    outline: { operation, adapterId, address, adapter },
+    adapter,
+    call: method.bind(adapter),
+  };
 }
 
 /** Has the route start a destination before the first message, if it asks for that. */
