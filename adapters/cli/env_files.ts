@@ -1,7 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import process from "node:process";
 import { parseEnv } from "node:util";
-import { readText } from "../file/reading.ts";
+import { readText } from "../file/read/whole.ts";
 import { UsageError } from "./command.ts";
 
 /** Loads `.env` and then `.env.local`, or only the named file. The real environment wins over both. */
@@ -12,6 +12,12 @@ export async function loadEnvFiles(named: string | undefined): Promise<void> {
     statSync(path, { throwIfNoEntry: false })?.isFile()
   );
   const values: Record<string, string | undefined> = {};
-  for (const path of named ? [named] : usual) Object.assign(values, parseEnv(await readText(path)));
+  for (const path of named ? [named] : usual) {
+    // There is no option to set here, and no logger before the environment is known.
+    const text = await readText(path, (warning) => {
+      console.error(warning.replace("set encoding", "save it with the encoding UTF-8"));
+    });
+    Object.assign(values, parseEnv(text.replace(/\r\n?/g, "\n")));
+  }
   for (const [name, value] of Object.entries(values)) process.env[name] ??= value;
 }

@@ -1,34 +1,54 @@
 import type { Destination, Source } from "../../src/engine/contracts.ts";
-import { HeadersKeys } from "../../src/engine/headers.ts";
+import type { ExchangeHeaders } from "../../src/engine/headers.ts";
 import { checkOptions } from "../../src/options.ts";
+import { bytesOf, isBinary } from "../../src/values/plain.ts";
 import { fileAdapter } from "./file_adapter.ts";
-import { toJson } from "./json.ts";
-import { linesOf } from "./lines.ts";
+import type { RecordParser } from "./format.ts";
+import { toJson } from "./json/stringify.ts";
 import { FILE_RULES, type FileOptions } from "./options.ts";
+import { BYTE_SPELLINGS } from "./text/byte_spellings.ts";
+import { linesOf } from "./text/line_ends.ts";
 
 /** A text file as a source or a destination. */
 export type FileAdapter<Body = unknown> = Source<string> & Destination<Body, void>;
 
+function lineParser(path: string): RecordParser {
+  const headers = (line: number): ExchangeHeaders => ({
+    "routecraft.file.path": path,
+    "routecraft.file.line": line,
+  });
+  return {
+    headers,
+    parse({ text, line: first }) {
+      const records = linesOf(text).map((body, at) => {
+        const line = first + at;
+        return { body, headers: headers(line), error: undefined, line, lastLine: line };
+      });
+      return { records, line: first + records.length };
+    },
+  };
+}
+
 /** Streams a text file, one message a line. */
 export function file(options: FileOptions & { chunked: true }): Source<string>;
-/** Reads or writes a text file. A body that is not text is written as JSON. */
+/** Reads or writes a text file. Bytes are written as they are, and any other body as JSON. */
 export function file<Body = unknown>(options: FileOptions<Body>): FileAdapter<Body>;
 export function file(options: FileOptions): FileAdapter {
-  checkOptions("file()", options, FILE_RULES, ["path"]);
+  const spelling = options?.chunked ? undefined : BYTE_SPELLINGS.get(options?.encoding);
+  const textOptions = spelling ? { ...options, encoding: undefined } : options;
+  checkOptions("file()", textOptions, FILE_RULES, ["path"]);
   return fileAdapter({
     name: "file",
     defaultMode: "write",
     linewise: false,
     whole: (text) => text,
-    async *records(pieces, path) {
-      let line = 0;
-      for await (const lines of linesOf(pieces)) {
-        yield lines.map((body) => ({
-          body,
-          headers: { [HeadersKeys.FILE_PATH]: path, [HeadersKeys.FILE_LINE]: ++line },
-        }));
-      }
+    wholeBytes: spelling?.spell,
+    records: ({ path }) => lineParser(path),
+    serializer: ({ lineEnd }) => (body) => {
+      if (isBinary(body)) return bytesOf(body);
+      if (spelling) return spelling.bytes(body);
+      const text = typeof body === "string" ? body : toJson(body);
+      return lineEnd === "\n" ? text : text.replace(/\r?\n/g, lineEnd);
     },
-    serializer: () => (body) => typeof body === "string" ? body : toJson(body),
-  }, options);
+  }, textOptions);
 }

@@ -1,15 +1,62 @@
 import type { ExchangeHeaders } from "../../src/engine/headers.ts";
-import { messageOf, RoutecraftError } from "../../src/errors.ts";
+import type { Origin, Warn } from "./file_error.ts";
 
-/** One record of a chunked file. With `error` set, `body` is its raw text. */
+/** One record of a file. With `error` set, `body` is its raw text. */
 export interface FileRecord {
   body: unknown;
   headers: ExchangeHeaders;
-  error?: unknown;
+  error: unknown;
+  /** Its first and last lines, from 1. */
+  line: number;
+  lastLine: number;
 }
 
-/** Turns a body into the text to add to one file. */
-export type Serializer = (body: unknown) => string;
+/** Whole lines of a file, starting where a record starts. */
+export interface Chunk {
+  text: string;
+  /** The number of its first line. */
+  line: number;
+  /** How many records came before it. */
+  row: number;
+  /** Whether the file ends here. */
+  isLast: boolean;
+  /** Whether it is as long as one record may be, so that its first must end in it. */
+  isFull: boolean;
+}
+
+export interface Parsed {
+  records: FileRecord[];
+  /** The first line that was not used. */
+  line: number;
+  /** Whether a record is still open at `line`. It comes again, with more text after it. */
+  isOpen?: boolean;
+}
+
+/** Reads one file's records. It keeps no text between chunks, so it can start at any record. */
+export interface RecordParser {
+  parse(chunk: Chunk): Parsed | Promise<Parsed>;
+  headers(line: number, row: number): ExchangeHeaders;
+}
+
+export interface RecordOrigin extends Origin {
+  /** The first lines. */
+  head: string;
+  /** Whether `head` is all that there will be. */
+  headIsAll: boolean;
+  /** Reads from the start with another parser, until `enough`. A pipe cannot. */
+  survey?: ((parser: RecordParser, enough: () => boolean) => Promise<void>) | undefined;
+}
+
+/** The file that a format is asked to write. */
+export interface Target {
+  path: string;
+  lineEnd: string;
+  /** The start of what it holds already. */
+  head(): string;
+}
+
+/** Turns a body into what is added to one file. */
+export type Serializer = (body: unknown) => string | Uint8Array;
 
 /** What sets one kind of file apart from the others. */
 export interface Format {
@@ -18,16 +65,17 @@ export interface Format {
   defaultMode: "write" | "append";
   /** Whether the file is made of lines, so that an append must begin on a new one. */
   linewise: boolean;
-  whole(text: string, path: string): unknown;
-  /** The records, as many at a time as one piece of text held. */
-  records?(pieces: AsyncIterable<string>, path: string): AsyncIterable<FileRecord[]>;
-  /** `head` reads the start of what the file holds already. */
-  serializer(head: () => string, path: string): Serializer;
-}
-
-export function badRecord(path: string, line: number | undefined, cause: unknown): RoutecraftError {
-  const place = line === undefined ? path : `${path}, line ${line}`;
-  return new RoutecraftError("RC6006", `Cannot read ${place}: ${messageOf(cause)}`, {
-    details: { path, line },
-  });
+  /** How a line end can be inside a record, for telling where a half-written one starts. */
+  quoting?: { quote: string; escape: string };
+  /** The body of a whole file. Without it, that is the array of its records. */
+  whole?(text: string, origin: Origin): unknown;
+  /** The body of a whole file that is not text. */
+  wholeBytes?: ((bytes: Uint8Array) => unknown) | undefined;
+  /** Gives `undefined` if it needs a longer head. */
+  records?(origin: RecordOrigin): RecordParser | undefined;
+  /** Reads a record that was bad, for a replay. */
+  reread?(raw: string, headers: ExchangeHeaders, warn: Warn): unknown;
+  /** The encoding that a text names for itself. */
+  declaredEncoding?(start: string): string | undefined;
+  serializer(target: Target): Serializer;
 }

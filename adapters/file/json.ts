@@ -1,18 +1,19 @@
 import type { Destination, Source, Transformer } from "../../src/engine/contracts.ts";
-import { fieldOf, RoutecraftError, show } from "../../src/errors.ts";
+import { fieldOf } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
-import { valueAt } from "./dot_path.ts";
+import { bytesOf, isBinary } from "../../src/values/plain.ts";
 import { fileAdapter } from "./file_adapter.ts";
-import { badRecord } from "./format.ts";
-import { FILE_RULES, type FileOptions } from "./options.ts";
-
-/** `JSON.parse`'s reviver. */
-export type Reviver = (key: string, value: unknown) => unknown;
-/** `JSON.stringify`'s replacer. */
-export type Replacer = Reviver | (string | number)[] | null;
+import { transformerWarning } from "./file_error.ts";
+import { keysOf, valueAt } from "./json/dot_path.ts";
+import { JSON_RULES, type JsonParseOptions, type Replacer } from "./json/options.ts";
+import { parseDocument } from "./json/parse.ts";
+import { toJson } from "./json/stringify.ts";
+import { STANDARD_STREAM, WHOLE_FILE_RULES, type WholeFileOptions } from "./options.ts";
+import { decodeAll } from "./text/decoder.ts";
 
 /** The options of `json()` under `transform()`. */
-export interface JsonTransformerOptions<Body = unknown, Value = unknown, Next = Value> {
+export interface JsonTransformerOptions<Body = unknown, Value = unknown, Next = Value>
+  extends JsonParseOptions {
   /** A dot path into the parsed value, such as `data.items[0]`. */
   path?: string;
   /** Gives the JSON text. Default: the body, or its `body` field. */
@@ -24,13 +25,11 @@ export interface JsonTransformerOptions<Body = unknown, Value = unknown, Next = 
 }
 
 /** The options of `json()` under `from()` and `to()`. */
-export interface JsonFileOptions<Body = unknown> extends Omit<FileOptions<Body>, "chunked"> {
+export interface JsonFileOptions<Body = unknown> extends WholeFileOptions<Body>, JsonParseOptions {
   /** Spaces to indent by when writing. Default 0. */
   indent?: number;
   /** The same as `indent`. */
   space?: number;
-  /** Passed to `JSON.parse`. */
-  reviver?: Reviver;
   /** Passed to `JSON.stringify`. */
   replacer?: Replacer;
 }
@@ -44,29 +43,6 @@ export type JsonFileAdapter<Value = unknown, Body = unknown> =
   & Source<Value>
   & Destination<Body, void>;
 
-export const replacerRule: is.Rule = is.either(is.callable, is.list, is.oneOf(null));
-
-export function toJson(body: unknown, replacer?: Replacer, indent?: number): string {
-  const text = JSON.stringify(body, replacer as Reviver, indent);
-  if (text !== undefined) return text;
-  throw new RoutecraftError("RC6007", `A body of ${show(body)} cannot be written as JSON.`, {
-    suggestion: "Make the step before return a value.",
-  });
-}
-
-export function parseJson(
-  text: string,
-  reviver: Reviver | undefined,
-  path: string,
-  line?: number,
-): unknown {
-  try {
-    return JSON.parse(text, reviver);
-  } catch (error) {
-    throw badRecord(path, line, error);
-  }
-}
-
 /** Reads or writes a JSON file. Under `transform()` it parses the body, and `path` is a dot path. */
 export function json<Value = unknown, Body = unknown>(
   options: JsonFileOptions<Body>,
@@ -78,38 +54,43 @@ export function json<Value = unknown, Body = unknown, Next = Value>(
 export function json(
   options: Partial<JsonFileOptions> & Omit<JsonTransformerOptions, "path"> = {},
 ): JsonFileAdapter & JsonAdapter {
-  const { chunked: _, ...rules } = FILE_RULES;
   is.checkOptions("json()", options, {
-    ...rules,
+    ...WHOLE_FILE_RULES,
+    ...JSON_RULES,
     indent: is.countOrZero,
     space: is.countOrZero,
-    reviver: is.callable,
-    replacer: replacerRule,
     from: is.callable,
     getValue: is.callable,
     to: is.callable,
   });
-  const { path, from, getValue, to, reviver, replacer, mode } = options;
+  const { path, from, getValue, to, replacer, mode } = options;
   // Appended documents go one a line, which `jsonl()` reads back.
   const indent = mode === "append" ? 0 : options.indent ?? options.space;
+  const endsLine = mode === "append" || path === STANDARD_STREAM;
+  const adapter = fileAdapter({
+    name: "json",
+    defaultMode: "write",
+    linewise: true,
+    whole: (text, origin) => parseDocument(text, options, origin),
+    serializer: ({ lineEnd }) => (body) =>
+      toJson(body, replacer, indent) + (endsLine ? lineEnd : ""),
+  }, options as WholeFileOptions);
+  const origin = { path: "the body", warn: transformerWarning() };
+  let keys: string[] | undefined;
+  const dotPath = (): string[] => keys ??= typeof path === "string" ? keysOf(path) : [];
+
   return {
-    ...fileAdapter({
-      name: "json",
-      defaultMode: "write",
-      linewise: true,
-      whole: (text, file) => parseJson(text, reviver, file),
-      serializer: () => (body) => toJson(body, replacer, indent) + (mode === "append" ? "\n" : ""),
-    }, options as FileOptions),
+    ...adapter,
+    checkRole: (role) => role === "transformer" ? void dotPath() : adapter.checkRole!(role),
     transform(body) {
-      const given = from
-        ? from(body)
-        : typeof body === "string"
-        ? body
-        : fieldOf(body, "body") ?? body;
+      let given = from ? from(body) : fieldOf(body, "body") ?? body;
+      if (isBinary(given)) {
+        given = decodeAll(bytesOf(given), { ...origin, encoding: options.encoding });
+      }
       const parsed = typeof given === "string"
-        ? parseJson(given, reviver, "the body as JSON")
+        ? parseDocument(given.replace(/^\uFEFF/, ""), options, origin)
         : given;
-      const found = typeof path === "string" ? valueAt(parsed, path) : parsed;
+      const found = valueAt(parsed, dotPath());
       const result = getValue ? getValue(found) : found;
       return to ? to(body, result) : result;
     },

@@ -1,23 +1,24 @@
 import type { Destination, Source } from "../../src/engine/contracts.ts";
-import { HeadersKeys } from "../../src/engine/headers.ts";
-import { callable, checkOptions } from "../../src/options.ts";
+import { type ExchangeHeaders, HeadersKeys } from "../../src/engine/headers.ts";
+import { checkOptions } from "../../src/options.ts";
 import { fileAdapter } from "./file_adapter.ts";
-import type { FileRecord } from "./format.ts";
-import { parseJson, type Replacer, replacerRule, type Reviver, toJson } from "./json.ts";
-import { linesOf } from "./lines.ts";
-import { FILE_RULES, type FileOptions } from "./options.ts";
+import type { Origin } from "./file_error.ts";
+import type { FileRecord, RecordParser } from "./format.ts";
+import { JSON_RULES, type JsonParseOptions, type Replacer } from "./json/options.ts";
+import { mayHaveLongInteger, NOTHING, parseJson } from "./json/parse.ts";
+import { toJson } from "./json/stringify.ts";
+import { FILE_RULES, type FileOptions, type WholeFileOptions } from "./options.ts";
+import { linesOf } from "./text/line_ends.ts";
 
 /** The options of `jsonl()` as a source. */
-export interface JsonlSourceOptions extends Pick<FileOptions, "encoding" | "chunked"> {
-  /** The file. */
+export interface JsonlSourceOptions
+  extends Omit<FileOptions, "mode" | "truncate" | "bom" | "createDirs">, JsonParseOptions {
+  /** The file, a glob, or `"-"` for standard input. */
   path: string;
-  /** Passed to `JSON.parse`. */
-  reviver?: Reviver;
 }
 
 /** The options of `jsonl()` as a destination. */
-export interface JsonlDestinationOptions<Body = unknown>
-  extends Omit<FileOptions<Body>, "chunked"> {
+export interface JsonlDestinationOptions<Body = unknown> extends WholeFileOptions<Body> {
   /** Passed to `JSON.stringify`. */
   replacer?: Replacer;
 }
@@ -26,6 +27,37 @@ export interface JsonlDestinationOptions<Body = unknown>
 export type JsonlCombinedOptions = JsonlSourceOptions & JsonlDestinationOptions;
 /** Any of the three. */
 export type JsonlOptions = JsonlSourceOptions | JsonlDestinationOptions | JsonlCombinedOptions;
+
+function lineParser(options: JsonParseOptions, origin: Origin): RecordParser {
+  const { path } = origin;
+  const headers = (line: number): ExchangeHeaders => ({
+    "routecraft.jsonl.path": path,
+    "routecraft.jsonl.line": line,
+  });
+  return {
+    headers,
+    parse({ text, line }) {
+      const records: FileRecord[] = [];
+      const isPlain = !mayHaveLongInteger(text);
+      for (let raw of linesOf(text)) {
+        // Files that were joined keep each part's byte-order mark.
+        if (raw.charCodeAt(0) === 0xfeff) raw = raw.slice(1);
+        let body: unknown = raw;
+        let error: unknown;
+        try {
+          body = raw === "" ? NOTHING : parseJson(raw, options, origin, line, isPlain);
+        } catch (thrown) {
+          error = thrown;
+        }
+        if (body !== NOTHING) {
+          records.push({ body, headers: headers(line), error, line, lastLine: line });
+        }
+        line++;
+      }
+      return { records, line };
+    },
+  };
+}
 
 /** Streams a JSON Lines file, one message a line. A bad line fails alone. */
 export function jsonl<Item = unknown>(
@@ -42,34 +74,19 @@ export function jsonl<Body = unknown>(
 export function jsonl(
   options: JsonlDestinationOptions & Omit<JsonlSourceOptions, "path">,
 ): Source & Destination {
-  checkOptions("jsonl()", options, { ...FILE_RULES, reviver: callable, replacer: replacerRule }, [
-    "path",
-  ]);
-  const { reviver, replacer } = options;
-  const toLine = (item: unknown): string => `${toJson(item, replacer)}\n`;
+  checkOptions("jsonl()", options, { ...FILE_RULES, ...JSON_RULES }, ["path"]);
+  const { replacer } = options;
   return fileAdapter({
     name: "jsonl",
     defaultMode: "append",
     linewise: true,
-    whole: (text, path) =>
-      text.split("\n").flatMap((line, at) =>
-        line.trim() ? [parseJson(line, reviver, path, at + 1)] : []
-      ),
-    async *records(pieces, path) {
-      let line = 0;
-      for await (const lines of linesOf(pieces)) {
-        const records: FileRecord[] = [];
-        for (const text of lines) {
-          const headers = { [HeadersKeys.JSONL_PATH]: path, [HeadersKeys.JSONL_LINE]: ++line };
-          try {
-            if (text.trim()) records.push({ body: parseJson(text, reviver, path, line), headers });
-          } catch (error) {
-            records.push({ body: text, headers, error });
-          }
-        }
-        yield records;
-      }
+    records: (origin) => lineParser(options, origin),
+    reread(raw, { [HeadersKeys.JSONL_PATH]: path, [HeadersKeys.JSONL_LINE]: line }, warn) {
+      return parseJson(raw, options, { path: String(path), warn }, Number(line));
     },
-    serializer: () => (body) => Array.isArray(body) ? body.map(toLine).join("") : toLine(body),
+    serializer({ lineEnd }) {
+      const toLine = (item: unknown): string => toJson(item, replacer) + lineEnd;
+      return (body) => Array.isArray(body) ? body.map(toLine).join("") : toLine(body);
+    },
   }, options);
 }

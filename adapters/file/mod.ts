@@ -3,7 +3,8 @@
  *
  * @module
  */
-export { csv, type CsvAdapter, type CsvData, type CsvOptions, type CsvRow } from "./csv.ts";
+export { csv, type CsvAdapter, type CsvData, type CsvRow } from "./csv.ts";
+export type { CsvColumns, CsvColumnValues, CsvOptions, CsvTypedRow } from "./csv/options.ts";
 export { file, type FileAdapter } from "./file.ts";
 export {
   json,
@@ -13,6 +14,7 @@ export {
   type JsonOptions,
   type JsonTransformerOptions,
 } from "./json.ts";
+export type { JsonParseOptions, Replacer, Reviver } from "./json/options.ts";
 export {
   jsonl,
   type JsonlCombinedOptions,
@@ -20,4 +22,4 @@ export {
   type JsonlOptions,
   type JsonlSourceOptions,
 } from "./jsonl.ts";
-export type { FileOptions } from "./options.ts";
+export type { FileOptions, WholeFileOptions } from "./options.ts";

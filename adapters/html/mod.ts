@@ -3,4 +3,6 @@
  *
  * @module
  */
-export {};
+export type { WholeFileOptions } from "../file/options.ts";
+export type { HtmlExtractOptions, HtmlResult } from "./extract.ts";
+export { html, type HtmlAdapter, type HtmlOptions } from "./html.ts";

@@ -1,5 +1,7 @@
+import type * as Crypto from "node:crypto";
 import type * as Fs from "node:fs";
 import type * as Path from "node:path";
+import type process from "node:process";
 import { RoutecraftError } from "../errors.ts";
 import { builtin } from "./runtime.ts";
 
@@ -20,4 +22,13 @@ export function fs(): typeof Fs {
 
 export function paths(): typeof Path {
   return loadedPath ??= required<typeof Path>("node:path");
+}
+
+/** A running SHA-256. Web Crypto can only hash what is all in memory. */
+export function sha256(): Crypto.Hash {
+  return required<typeof Crypto>("node:crypto").createHash("sha256");
+}
+
+export function standardStreams(): Pick<typeof process, "stdin" | "stdout"> {
+  return required<typeof process>("node:process");
 }

@@ -1,0 +1,52 @@
+import { HeadersKeys } from "../../../src/engine/headers.ts";
+import { sha256 } from "../../../src/platform/files.ts";
+import { checkInside } from "../safe_path.ts";
+import { type Input, piecesOf } from "./input.ts";
+import { batchesOf } from "./record_reader.ts";
+import { failFile, type Subscription } from "./subscription.ts";
+import { readWhole, withInput } from "./whole.ts";
+
+const { FILE_CONTENT_HASH, FILE_PATH } = HeadersKeys;
+
+async function hashOf(input: Input): Promise<string> {
+  const hash = sha256();
+  for await (const piece of piecesOf(input)) hash.update(piece);
+  return hash.digest("hex");
+}
+
+/**
+ * Hands a file to the route, whole or record by record, unless its hash is `unlessHash`. Resolves
+ * with its hash, if that was taken.
+ */
+export async function emitFile(
+  run: Subscription,
+  path: string,
+  unlessHash?: string,
+): Promise<string | undefined> {
+  const { handler, settings, signal } = run;
+  const reading = { ...run, path };
+  try {
+    checkInside(settings.root, path);
+    if (!settings.chunked) {
+      const { body, hash } = await withInput(path, signal, (input) => readWhole(input, reading));
+      if (hash === unlessHash || run.isStopped) return hash;
+      await handler(body, { [FILE_PATH]: path, [FILE_CONTENT_HASH]: hash });
+      return hash;
+    }
+    return await withInput(path, signal, async (input) => {
+      const hash = settings.watch ? await hashOf(input) : undefined;
+      if (hash && hash === unlessHash) return hash;
+      for await (const { records } of batchesOf(input, reading)) {
+        for (let at = 0; at < records.length; at++) {
+          if (run.isStopped) return hash;
+          const { body, headers, error } = records[at];
+          if (hash) headers[FILE_CONTENT_HASH] = hash;
+          await handler(body, headers, undefined, error ? { error } : undefined);
+        }
+      }
+      return hash;
+    });
+  } catch (error) {
+    await failFile(run, path, error);
+  }
+}

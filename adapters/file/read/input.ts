@@ -1,0 +1,121 @@
+import type { Stats } from "node:fs";
+import type { FileHandle } from "node:fs/promises";
+import type { Readable } from "node:stream";
+import { fs, standardStreams } from "../../../src/platform/files.ts";
+import { finishesWithin } from "../../../src/resilience/sleep.ts";
+import { STANDARD_STREAM } from "../options.ts";
+import { joinBytes, NO_BYTES } from "../text/bytes.ts";
+
+/** How long a pipe may be silent before what it has given is used as it is. */
+const SILENCE_MS = 200;
+
+/** Bytes to read: a file, or a pipe, which can only be read forwards. */
+export interface Input {
+  readonly canRewind: boolean;
+  /** What a regular file was like when it was opened, or last looked at. */
+  readonly stats?: Stats;
+  /**
+   * Up to `length` bytes, and none only at the end. A pipe gives what it has, unless `patient`
+   * makes it gather more for as long as they keep coming.
+   */
+  read(offset: number, length: number, patient?: boolean): Promise<Uint8Array>;
+  close(): Promise<void>;
+}
+
+export class FileInput implements Input {
+  readonly canRewind = true;
+  stats: Stats;
+  /** Nothing is read past this, whatever has been appended since. */
+  end = Infinity;
+  readonly #handle: FileHandle;
+
+  static async open(path: string): Promise<FileInput> {
+    const handle = await fs().promises.open(path, "r");
+    return new FileInput(handle, await handle.stat());
+  }
+
+  constructor(handle: FileHandle, stats: Stats) {
+    this.#handle = handle;
+    this.stats = stats;
+  }
+
+  /** Looks at the file again, and reads no further than it now goes. */
+  async refresh(): Promise<Stats> {
+    this.stats = await this.#handle.stat();
+    this.end = this.stats.size;
+    return this.stats;
+  }
+
+  async read(offset: number, length: number): Promise<Uint8Array> {
+    const bytes = new Uint8Array(Math.max(0, Math.min(length, this.end - offset)));
+    if (bytes.length === 0) return bytes;
+    return bytes.subarray(0, (await this.#handle.read(bytes, 0, bytes.length, offset)).bytesRead);
+  }
+
+  close(): Promise<void> {
+    return this.#handle.close();
+  }
+}
+
+class PipeInput implements Input {
+  readonly canRewind = false;
+  readonly #stream: Readable;
+  readonly #pieces: AsyncIterator<Uint8Array>;
+  readonly #signal: AbortSignal | undefined;
+  #bytes = NO_BYTES;
+  #offset = 0;
+  #next: Promise<IteratorResult<Uint8Array>> | undefined;
+
+  constructor(stream: Readable, signal: AbortSignal | undefined) {
+    this.#stream = stream;
+    this.#pieces = stream[Symbol.asyncIterator]();
+    this.#signal = signal;
+    signal?.addEventListener("abort", this.close, { once: true });
+  }
+
+  async read(offset: number, length: number, patient = false): Promise<Uint8Array> {
+    const parts = [this.#bytes.subarray(offset - this.#offset)];
+    for (let size = parts[0].length; size === 0 || (patient && size < length);) {
+      this.#next ??= this.#pieces.next();
+      if (size > 0 && !await finishesWithin(this.#next, SILENCE_MS)) break;
+      const { done, value } = await this.#next;
+      // A pipe that a stop closed has not ended, and its last line may be half there.
+      this.#signal?.throwIfAborted();
+      if (done) break;
+      this.#next = undefined;
+      parts.push(value);
+      size += value.length;
+    }
+    this.#offset = offset;
+    return (this.#bytes = joinBytes(parts)).subarray(0, length);
+  }
+
+  close = (): Promise<void> => {
+    this.#signal?.removeEventListener("abort", this.close);
+    this.#stream.destroy();
+    return Promise.resolve();
+  };
+}
+
+export async function openInput(path: string, signal?: AbortSignal): Promise<Input> {
+  if (path === STANDARD_STREAM) return new PipeInput(standardStreams().stdin, signal);
+  const stats = await fs().promises.stat(path);
+  if (stats.isDirectory()) throw { code: "EISDIR" };
+  return stats.isFile() ? FileInput.open(path) : new PipeInput(fs().createReadStream(path), signal);
+}
+
+/** The bytes from `offset` up to `end`, a piece at a time. */
+export async function* piecesOf(
+  input: Input,
+  offset = 0,
+  end = Infinity,
+): AsyncIterable<Uint8Array> {
+  // An even length keeps the units of UTF-16 whole.
+  const pieceBytes = (input.stats?.size ?? 0) > 1024 * 1024 ? 1024 * 1024 : 64 * 1024;
+  while (offset < end) {
+    const bytes = await input.read(offset, Math.min(pieceBytes, end - offset));
+    if (bytes.length === 0) return;
+    offset += bytes.length;
+    yield bytes;
+  }
+}

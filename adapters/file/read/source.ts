@@ -1,0 +1,87 @@
+import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
+import type { Source } from "../../../src/engine/contracts.ts";
+import { HeadersKeys } from "../../../src/engine/headers.ts";
+import { RoutecraftError } from "../../../src/errors.ts";
+import { fs } from "../../../src/platform/files.ts";
+import { fileError, unreadable, type Warn, warningOnce } from "../file_error.ts";
+import type { Format } from "../format.ts";
+import { type Settings, STANDARD_STREAM } from "../options.ts";
+import { resumeFiles } from "../resume/resume.ts";
+import { noteInput, writesTo } from "../routes.ts";
+import { checkInside } from "../safe_path.ts";
+import { emitFile } from "./emit_file.ts";
+import { filesMatching, isGlob } from "./glob.ts";
+import { RAW_IS_PARTIAL } from "./record_reader.ts";
+import type { Subscription } from "./subscription.ts";
+import { watchFiles } from "./watch.ts";
+
+const WARNINGS = Symbol.for("routecraft.adapter.file.warnings");
+
+export function warnIn(context: CraftContext): Warn {
+  return sharedIn(context, WARNINGS, () => warningOnce(context.logger));
+}
+
+/** Fails the start for a file that cannot be there to read, before any output is emptied. */
+async function checkReadable({ settings, warn }: Subscription, path: string): Promise<void> {
+  try {
+    checkInside(settings.root, path);
+    await fs().promises.access(path, fs().constants.R_OK);
+    if ((await fs().promises.stat(path)).isDirectory()) throw { code: "EISDIR" };
+  } catch (cause) {
+    const error = fileError("read", path, cause);
+    if (!settings.watch || error.code !== "RC5014") throw error;
+    warn(`${path} does not exist yet, and is read when it does.`);
+  }
+}
+
+export function fileSource(
+  format: Format,
+  settings: Settings,
+): Required<Pick<Source, "subscribe" | "reread">> {
+  const path = settings.path as string;
+  return {
+    async subscribe(context, handler, { signal }, onReady, route) {
+      const run: Subscription = {
+        context,
+        route,
+        handler,
+        signal,
+        format,
+        settings,
+        warn: warnIn(context),
+        isStopped: signal.aborted,
+        isGlob: isGlob(path),
+        // A route that read its own output would never end.
+        files: async () =>
+          run.isGlob ? (await filesMatching(path)).filter((one) => !writesTo(route, one)) : [path],
+      };
+      signal.addEventListener("abort", () => run.isStopped = true, { once: true });
+      const files = await run.files();
+      if (files.length === 0 && !settings.watch) {
+        throw new RoutecraftError("RC5014", `Cannot read ${path}: no file matches it.`, {
+          suggestion: "Check the pattern, or set watch: true to wait for one.",
+        });
+      }
+      if (path !== STANDARD_STREAM) {
+        if (!run.isGlob) await checkReadable(run, path);
+        for (const file of files) noteInput(context, route, file);
+      }
+      if (settings.resume) return await resumeFiles(run, files, onReady);
+      onReady();
+      if (settings.watch) return await watchFiles(run);
+      for (const file of files) if (!run.isStopped) await emitFile(run, file);
+    },
+
+    reread(raw, headers, context) {
+      if (!headers[RAW_IS_PARTIAL] && typeof raw === "string" && format.reread) {
+        return format.reread(raw, headers, warnIn(context));
+      }
+      const { FILE_PATH, FILE_LINE } = HeadersKeys;
+      throw unreadable(
+        { path: String(headers[FILE_PATH] ?? path), line: headers[FILE_LINE] as number },
+        "its dead letter does not hold all of it",
+        "Mend the file or the option, read the file again, and purge the letter.",
+      );
+    },
+  };
+}

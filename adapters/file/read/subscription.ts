@@ -1,0 +1,27 @@
+import type { CraftContext } from "../../../src/engine/context.ts";
+import type { Handler, Route } from "../../../src/engine/contracts.ts";
+import { HeadersKeys } from "../../../src/engine/headers.ts";
+import { fileError } from "../file_error.ts";
+import type { Reading } from "./record_reader.ts";
+
+/** One run of a file source. */
+export interface Subscription extends Omit<Reading, "path"> {
+  context: CraftContext;
+  route: Route;
+  handler: Handler<unknown>;
+  signal: AbortSignal;
+  /** Whether `signal` has aborted. Asking the signal for each record shows in a profile. */
+  isStopped: boolean;
+  isGlob: boolean;
+  /** The files that the path names now. A fixed path is given even if it is missing. */
+  files(): Promise<string[]>;
+}
+
+/** Fails one message for a file that cannot be read. The file is still there, so none is stored. */
+export async function failFile(run: Subscription, path: string, cause: unknown): Promise<void> {
+  if (run.isStopped) return;
+  await run.handler(undefined, { [HeadersKeys.FILE_PATH]: path }, undefined, {
+    error: fileError("read", path, cause),
+    redelivers: true,
+  });
+}

@@ -1,0 +1,69 @@
+import { sha256 } from "../../../src/platform/files.ts";
+import type { FileRecord } from "../format.ts";
+import { type Batch, START } from "../read/batch.ts";
+import type { FileInput } from "../read/input.ts";
+import { batchesOf } from "../read/record_reader.ts";
+import type { Subscription } from "../read/subscription.ts";
+import { digestOf, type Position } from "./checkpoints.ts";
+import { type Ledger, positionAfter } from "./ledger.ts";
+
+/**
+ * What is known of a file's writer. One that is `writing` may be inside a record. One that is
+ * `quiet` seems done, but may come back. One that is `gone` has moved on to another file.
+ */
+export type Writer = "writing" | "quiet" | "gone";
+
+/** Hands over the records of one path that have not been handed over yet. */
+export class Follower {
+  /** After the last record that was handed over. */
+  position: Position | undefined;
+  readonly #run: Subscription;
+  readonly #path: string;
+  readonly #ledger: Ledger;
+
+  constructor(run: Subscription, path: string, ledger: Ledger) {
+    this.#run = run;
+    this.#path = path;
+    this.#ledger = ledger;
+  }
+
+  /** Reads on, to where the file went when it was last looked at. */
+  async readOn(input: FileInput, writer: Writer): Promise<void> {
+    const run = this.#run;
+    const { handler } = run;
+    const inode = String(input.stats.ino);
+    const from = this.position ?? { ...START, hash: sha256(), inode };
+    let { unfinished } = from;
+    const reading = { ...run, path: this.#path };
+    let last: Batch | undefined;
+    try {
+      for await (const batch of batchesOf(input, reading, from, writer !== "writing")) {
+        const { records } = last = batch;
+        const settleOf = this.#ledger.open(batch, inode);
+        const mayGrow = batch.isUnfinished && writer === "quiet" ? records.length - 1 : -1;
+        for (let at = 0; at < records.length; at++) {
+          if (run.isStopped) return;
+          const { body, headers, error } = records[at];
+          // It may only be half written, so it is no dead letter yet: the next read has it again.
+          const redelivers = error !== undefined && at === mayGrow;
+          const settle = settleOf(at, redelivers);
+          if (unfinished && this.#isRepeat(batch, unfinished, records[at], redelivers)) {
+            settle?.({ ack: !redelivers } as never);
+          } else await handler(body, headers, settle, error ? { error, redelivers } : undefined);
+          unfinished = undefined;
+        }
+      }
+    } finally {
+      if (last) this.position = positionAfter(last, last.records.length - 1, inode);
+    }
+  }
+
+  /** Whether the first record is the unfinished one that was handed over, with nothing added. */
+  #isRepeat(batch: Batch, digest: string, record: FileRecord, mayStillGrow: boolean): boolean {
+    if (digestOf(batch.rawOf(0)) === digest) return !record.error || mayStillGrow;
+    this.#run.warn(
+      `Line ${record.line} of ${this.#path} had no line end when it was read, and has changed since. It is read again.`,
+    );
+    return false;
+  }
+}

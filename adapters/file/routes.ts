@@ -1,0 +1,67 @@
+/**
+ * What the file adapters of one context need to know of each other's routes.
+ *
+ * @module
+ */
+import { type CraftContext, sharedIn } from "../../src/engine/context.ts";
+import type { Route } from "../../src/engine/contracts.ts";
+import type { StepOutline } from "../../src/engine/definition.ts";
+import { paths } from "../../src/platform/files.ts";
+import { realPath } from "./safe_path.ts";
+
+/** Is `true` on a source that has `resume`. */
+export const RESUMES = Symbol.for("routecraft.adapter.file.resumes");
+const INPUTS = Symbol.for("routecraft.adapter.file.inputs");
+
+const FILE_ADAPTER = /^routecraft\.adapter\.(file|csv|jsonl?|html)$/;
+/** Sources whose messages cannot be a resumed route's, as those of `direct` or a bus can. */
+const SELF_FED = /^routecraft\.adapter\.(file|csv|jsonl?|html|simple|timer|cron)$/;
+
+/** The paths that steps write to, with `undefined` for each that is computed. */
+function outputsOf(steps: readonly StepOutline[]): (string | undefined)[] {
+  return steps.flatMap(({ operation, adapterId = "", address, branches = [] }) => [
+    ...["to", "tap"].includes(operation) && FILE_ADAPTER.test(adapterId)
+      ? [address && paths().resolve(address)]
+      : [],
+    ...branches.flatMap(outputsOf),
+  ]);
+}
+
+export function writesTo(route: Route, path: string): boolean {
+  return outputsOf(route.definition.steps).includes(paths().resolve(path));
+}
+
+/** The ids of the routes whose source has `resume`. */
+export function resumableRoutes(context: CraftContext): string[] {
+  return context.getRoutes().map(({ definition }) => definition)
+    .filter(({ source }) => Reflect.get(source, RESUMES)).map(({ id }) => id).sort();
+}
+
+/** Whether a file that `writer` writes may hold work of an earlier run that this one builds on. */
+export function continuesEarlierRun(
+  context: CraftContext,
+  writer: Route | undefined,
+  path: string | undefined,
+): boolean {
+  const routes = context.getRoutes();
+  if (!routes.some(({ resumed }) => resumed)) return false;
+  const continues = ({ resumed, definition }: Route): boolean =>
+    resumed || !SELF_FED.test(definition.source.adapterId ?? "");
+  const mayWrite = ({ definition }: Route): boolean =>
+    outputsOf(definition.steps).some((output) =>
+      !output || !path || output === paths().resolve(path)
+    );
+  return !writer || continues(writer) || routes.some((one) => continues(one) && mayWrite(one));
+}
+
+function inputsOf(context: CraftContext): Map<string, Route> {
+  return sharedIn(context, INPUTS, () => new Map());
+}
+
+export function noteInput(context: CraftContext, route: Route, path: string): void {
+  inputsOf(context).set(realPath(path), route);
+}
+
+export function isInputOf(context: CraftContext, route: Route | undefined, path: string): boolean {
+  return route !== undefined && inputsOf(context).get(realPath(path)) === route;
+}

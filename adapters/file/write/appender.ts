@@ -1,0 +1,156 @@
+import type { WriteGroup } from "../../../src/engine/contracts.ts";
+import { onNextTurn } from "../../../src/platform/turn.ts";
+import { type Deferred, deferred } from "../../../src/values/maybe_promise.ts";
+import { fileError } from "../file_error.ts";
+import type { Format, Serializer } from "../format.ts";
+import { joinBytes } from "../text/bytes.ts";
+import { encode } from "../text/encoder.ts";
+import type { Existing } from "./existing.ts";
+import type { Sink } from "./sinks.ts";
+
+const GROUP_SIZE = 64 * 1024;
+
+interface Group extends WriteGroup {
+  /** What has been encoded, and the UTF-8 text after it that has not. */
+  parts: Uint8Array[];
+  text: string;
+  size: number;
+  outcome: Deferred<void>;
+  room: Promise<void> | undefined;
+}
+
+/**
+ * Is told of the first append, and of the first body that does not end a line. What it returns
+ * is awaited before the write.
+ */
+export type Announce = (
+  existing: Existing,
+  format: Format,
+  isLines: boolean,
+) => Promise<void> | undefined;
+
+/** Appends to one file in groups. A group goes out when it is full or the event loop is next free. */
+export class Appender {
+  readonly #path: string;
+  readonly #sink: Sink;
+  readonly #announce: Announce | undefined;
+  /** Several adapters may write one file, each in its own way. */
+  readonly #serializers = new Map<Format, Serializer>();
+  #existing: Existing | undefined;
+  #group: Group | undefined;
+  #announced: "lines" | "anything" | undefined;
+  /** What the next write must wait for. It does not reject. */
+  #hold: Promise<void> | undefined;
+
+  constructor(path: string, sink: Sink, announce?: Announce) {
+    this.#path = path;
+    this.#sink = sink;
+    this.#announce = announce;
+  }
+
+  get isIdle(): boolean {
+    return !this.#group && !this.#hold;
+  }
+
+  add(body: unknown, format: Format): WriteGroup {
+    const existing = this.#group ? this.#existing! : this.#look();
+    const added = (this.#serializers.get(format) ?? this.#serializerFor(format))(body);
+    const isText = typeof added === "string";
+    let bytes: Uint8Array | undefined = isText ? undefined : added.slice();
+    try {
+      // Text that the encoding lacks must fail its own message, not the group.
+      if (isText && existing.encoding !== "utf-8") {
+        bytes = encode(added, existing.encoding, this.#path);
+      }
+    } catch (error) {
+      // It may have held the header.
+      this.#serializers.delete(format);
+      throw error;
+    }
+    const group = this.#group ?? this.#startGroup();
+    if (isText && existing.head.length < GROUP_SIZE) existing.head += added;
+    if (!bytes) group.text += added;
+    else {
+      if (group.text) group.parts.push(encode(group.text, "utf-8", this.#path));
+      group.parts.push(bytes);
+      group.text = "";
+    }
+    if (this.#announce && !(this.#announced && format.linewise)) this.#tell(format, added);
+    group.size += added.length;
+    if (group.size >= GROUP_SIZE) {
+      group.room = this.#hold;
+      this.flush();
+    }
+    return group;
+  }
+
+  flush(): void {
+    const group = this.#group;
+    if (!group || this.#hold) return;
+    this.#group = undefined;
+    try {
+      const bytes = joinBytes([...group.parts, encode(group.text, "utf-8", this.#path)]);
+      const writing = this.#sink.write(bytes, this.#existing!);
+      if (!writing) return group.outcome.resolve();
+      this.#holdFor(writing.then(group.outcome.resolve, (error) => this.#fail(group, error)));
+    } catch (error) {
+      this.#fail(group, error);
+    }
+  }
+
+  /** Between groups the file may have been rotated or deleted. */
+  #look(): Existing {
+    try {
+      if (this.#existing && !this.#sink.wasReplaced(this.#existing)) return this.#existing;
+      this.#serializers.clear();
+      this.#announced = undefined;
+      return this.#existing = this.#sink.inspect();
+    } catch (error) {
+      throw fileError("write", this.#path, error);
+    }
+  }
+
+  #serializerFor(format: Format): Serializer {
+    const existing = this.#existing!;
+    const { lineEnd } = existing;
+    const serialize = format.serializer({ path: this.#path, lineEnd, head: () => existing.head });
+    this.#serializers.set(format, serialize);
+    return serialize;
+  }
+
+  #startGroup(): Group {
+    const outcome = deferred();
+    onNextTurn(() => this.flush());
+    const written = outcome.promise;
+    return this.#group = { parts: [], text: "", size: 0, outcome, written, room: undefined };
+  }
+
+  #tell(format: Format, added: string | Uint8Array): void {
+    if (this.#announced === "anything") return;
+    const isLines = format.linewise ||
+      (typeof added === "string" && added.endsWith(this.#existing!.lineEnd.at(-1)!));
+    if (this.#announced && isLines) return;
+    this.#announced = isLines ? "lines" : "anything";
+    const group = this.#group!;
+    const noted = Promise.resolve(this.#hold)
+      .then(() => this.#announce!(this.#existing!, format, isLines));
+    this.#holdFor(noted.catch((error) => {
+      if (this.#group === group) this.#group = undefined;
+      this.#fail(group, error);
+    }));
+  }
+
+  #holdFor(work: Promise<void>): void {
+    const hold: Promise<void> = this.#hold = work.then(() => {
+      if (this.#hold !== hold) return;
+      this.#hold = undefined;
+      this.flush();
+    });
+  }
+
+  #fail(group: Group, error: unknown): void {
+    // The header may have been in this group.
+    if (!this.#group) this.#existing = undefined;
+    group.outcome.reject(fileError("write", this.#path, error));
+  }
+}

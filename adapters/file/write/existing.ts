@@ -1,0 +1,69 @@
+import { fs } from "../../../src/platform/files.ts";
+import { DEFAULTS } from "../options.ts";
+import { NO_BYTES } from "../text/bytes.ts";
+import { Decoder } from "../text/decoder.ts";
+import { encodingNamed, isUtf8, sniffEncoding } from "../text/encoding.ts";
+import { LineEnds } from "../text/line_ends.ts";
+
+const SAMPLE_BYTES = 64 * 1024;
+
+const isLineEnd = (unit: number): boolean => unit === 10 || unit === 13;
+
+/** How the file that is appended to is written. */
+export interface Existing {
+  size: number;
+  inode: number | undefined;
+  encoding: string;
+  lineEnd: string;
+  /** Its first lines. */
+  head: string;
+}
+
+function readAt(file: number, offset: number, length: number): Uint8Array {
+  const bytes = new Uint8Array(length);
+  return bytes.subarray(0, fs().readSync(file, bytes, 0, length, offset));
+}
+
+/** Looks at the start and the end of a file. `label` is the `encoding` option. */
+export function inspect(
+  path: string,
+  label: string | undefined,
+  declared?: (start: string) => string | undefined,
+): Existing {
+  const stats = fs().statSync(path, { throwIfNoEntry: false });
+  const size = stats?.isFile() ? stats.size : 0;
+  const given = label && encodingNamed(label);
+  if (size === 0) {
+    return { size, inode: stats?.ino, encoding: given || "utf-8", lineEnd: "\n", head: "" };
+  }
+  const file = fs().openSync(path, "r");
+  let [start, end] = [NO_BYTES, NO_BYTES];
+  try {
+    start = readAt(file, 0, SAMPLE_BYTES);
+    // A header may be longer than the sample.
+    while (start.length < Math.min(size, DEFAULTS.maxRecordBytes) && !start.some(isLineEnd)) {
+      start = readAt(file, 0, start.length * 4);
+    }
+    end = readAt(file, Math.max(0, size - SAMPLE_BYTES), SAMPLE_BYTES);
+  } finally {
+    fs().closeSync(file);
+  }
+  const decoder = new Decoder(start, { path, encoding: label, declared, warn() {} });
+  const isLegacy = decoder.encoding === "utf-8" && !given && !sniffEncoding(start) &&
+    !(isUtf8(start) && isUtf8(end.subarray(end.findIndex((byte) => (byte & 0xc0) !== 0x80))));
+  const lines = start.length === size ? start : start.subarray(0, decoder.ends.last(start));
+  const head = decoder.decode(lines, true).text;
+  // A line end inside a quoted cell is often not the file's own.
+  const [lineEnd] = head.replace(/"[^"]*"/g, "").match(/\r\n|\n|\r/) ?? ["\n"];
+  const encoding = isLegacy ? "windows-1252" : decoder.encoding;
+  return { size, inode: stats!.ino, encoding, lineEnd, head: head && head + lineEnd };
+}
+
+/** Whether an open file of `size` bytes has text after its last line end. */
+export function endsInsideLine(file: number, size: number, encoding: string): boolean {
+  const ends = new LineEnds(encoding);
+  if (size < ends.width) return false;
+  const last = ends.unit(readAt(file, size - ends.width, ends.width), 0);
+  const isOnlyMark = size <= 3 && sniffEncoding(readAt(file, 0, 3))?.marked;
+  return !isLineEnd(last) && !isOnlyMark;
+}

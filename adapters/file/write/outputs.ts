@@ -1,0 +1,132 @@
+import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
+import type { Route } from "../../../src/engine/contracts.ts";
+import { badOption } from "../../../src/options.ts";
+import { fs, paths } from "../../../src/platform/files.ts";
+import { fileError } from "../file_error.ts";
+import type { Format } from "../format.ts";
+import type { Settings } from "../options.ts";
+import { Journal } from "../resume/journal.ts";
+import { continuesEarlierRun, isInputOf } from "../routes.ts";
+import { type Announce, Appender } from "./appender.ts";
+import { replaceFile } from "./replace_file.ts";
+import { fileSink, stdoutSink } from "./sinks.ts";
+
+const OUTPUTS = Symbol.for("routecraft.adapter.file.outputs");
+/** How many files are replaced at once, each through one handle. */
+const LANES = 16;
+/** How many computed paths are remembered between messages. */
+const MOST_APPENDERS = 1024;
+
+/** One use of a file adapter as a destination. */
+export interface Writer {
+  format: Format;
+  settings: Settings;
+  route: Route | undefined;
+}
+
+export function outputsIn(context: CraftContext): Outputs {
+  return sharedIn(context, OUTPUTS, () => new Outputs(context));
+}
+
+/** The files that one context writes. */
+export class Outputs {
+  readonly #context: CraftContext;
+  readonly #appenders = new Map<string, Appender>();
+  /** Those of fixed paths, which their adapters hold on to. */
+  readonly #pinned = new Map<string, Appender>();
+  readonly #emptied = new Set<string>();
+  readonly #lanes: Promise<void>[] = [];
+  #loading: Promise<Journal | undefined> | undefined;
+  #journal: Journal | undefined;
+  #stdout: Appender | undefined;
+
+  constructor(context: CraftContext) {
+    this.#context = context;
+    context.onStop(async () => {
+      for (const key of [...this.#pinned.keys(), ...this.#appenders.keys()]) {
+        await this.#journal?.close(key);
+      }
+    });
+  }
+
+  /** Gets ready for a destination that appends, before any message runs. */
+  async prepare({ settings: { path, truncate }, route }: Writer): Promise<void> {
+    this.#journal = await (this.#loading ??= Journal.load(this.#context));
+    if (!truncate || typeof path === "string") return;
+    if (!continuesEarlierRun(this.#context, route, undefined)) {
+      await this.#journal?.startJob(route!);
+    }
+  }
+
+  appender(path: string, writer: Writer): Appender {
+    const { format, settings } = writer;
+    const key = paths().resolve(path);
+    if (settings.truncate && !this.#emptied.has(key)) this.#empty(path, key, writer);
+    const appender = this.#pinned.get(key) ?? this.#appenders.get(key) ??
+      new Appender(path, fileSink(path, format, settings), this.#announcer(key, writer));
+    if (typeof settings.path === "string") {
+      this.#appenders.delete(key);
+      this.#pinned.set(key, appender);
+    } else if (!this.#pinned.has(key) && !this.#appenders.has(key)) {
+      this.#forgetOldest();
+      this.#appenders.set(key, appender);
+    }
+    return appender;
+  }
+
+  stdout({ settings }: Writer): Appender {
+    if (this.#stdout) return this.#stdout;
+    const sink = stdoutSink(settings, () => void this.#context.stop("Standard output was closed"));
+    this.#context.onStop(sink.close);
+    return this.#stdout = new Appender("standard output", sink);
+  }
+
+  /** One path always takes one lane, so its writes land in order. */
+  replace(path: string, bytes: Uint8Array, createDirs: boolean | undefined): Promise<void> {
+    let lane = 0;
+    for (const character of paths().resolve(path)) {
+      lane = (lane * 31 + character.charCodeAt(0)) % 65_521;
+    }
+    const write = (): Promise<void> => replaceFile(path, bytes, createDirs);
+    return this.#lanes[lane % LANES] = Promise.resolve(this.#lanes[lane % LANES])
+      .then(write, write);
+  }
+
+  #empty(path: string, key: string, { format, route }: Writer): void {
+    if (isInputOf(this.#context, route, path)) {
+      const problem = `truncate would empty ${path}, which the same route reads`;
+      throw badOption(`${format.name}()`, problem, "Write to another file.");
+    }
+    try {
+      const isKept = continuesEarlierRun(this.#context, route, path) &&
+        !this.#journal?.isStale(key);
+      if (!isKept && fs().statSync(path, { throwIfNoEntry: false })?.isFile()) {
+        fs().truncateSync(path);
+      }
+    } catch (error) {
+      throw fileError("write", path, error);
+    }
+    this.#emptied.add(key);
+  }
+
+  #announcer(key: string, { settings, route }: Writer): Announce | undefined {
+    const journal = this.#journal;
+    const emptiedBy = settings.truncate && typeof settings.path !== "string" ? route : undefined;
+    return journal && (async ({ encoding, lineEnd }, { quoting }, isLines) => {
+      // The file is made now, so that the entry can tell it from one that takes its place.
+      if (settings.createDirs) fs().mkdirSync(paths().dirname(key), { recursive: true });
+      fs().appendFileSync(key, "");
+      const { size, ino } = fs().statSync(key);
+      const open = { size, inode: String(ino), encoding, lineEnd, quoting };
+      await journal.note(key, emptiedBy, isLines ? open : undefined);
+    });
+  }
+
+  #forgetOldest(): void {
+    for (const [key, appender] of this.#appenders) {
+      if (this.#appenders.size < MOST_APPENDERS || !appender.isIdle) return;
+      this.#appenders.delete(key);
+      if (this.#journal) this.#context.track(this.#journal.close(key));
+    }
+  }
+}
