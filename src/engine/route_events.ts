@@ -103,9 +103,8 @@ export class RouteEmitter {
     if (role === "tap") return;
     flight.startedAt = performance.now();
     if (this.#started.active) {
-      const details: RouteEvents["exchange:started"] = Object.assign(detailsOf(exchange), {
-        kind: role,
-      });
+      const details: RouteEvents["exchange:started"] = detailsOf(exchange);
+      if (role !== "message") details.kind = role;
       // A tap has no events of its own, so what it calls belongs to the exchange that it copied.
       const parent = flight.origin?.role === "tap" ? flight.origin.origin : flight.origin;
       if (parent) details.parentExchangeId = parent.exchange.id;

@@ -35,11 +35,11 @@ export interface AdapterDetails extends ExchangeDetails {
 /** The details of the events named `route:{routeId}:` and one of these keys. */
 export interface RouteEvents {
   /**
-   * An exchange entered the pipeline. `kind` tells a message or a batch from a split's child and a
-   * multicast's copy. `parentExchangeId` is the exchange that split, multicast or called.
+   * An exchange entered the pipeline. `kind` is set for a split's child and a multicast's
+   * copy. `parentExchangeId` is the exchange that split, multicast or called.
    */
   "exchange:started": ExchangeDetails & {
-    kind: "message" | "child" | "copy";
+    kind?: "child" | "copy";
     parentExchangeId?: string;
   };
   /** It ended well, or `error()` recovered it. */
