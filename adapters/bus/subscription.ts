@@ -1,0 +1,235 @@
+import { Tally } from "../../src/engine/tally.ts";
+import { messageOf } from "../../src/errors.ts";
+import type { Logger } from "../../src/logging/logger.ts";
+import { backoffAfter, type RetryOptions } from "../../src/resilience/retry.ts";
+import { setDelay } from "../../src/resilience/sleep.ts";
+import { Queue } from "../../src/values/queue.ts";
+import type { Delivery, EventReader, ReaderOptions } from "./adapter.ts";
+import { failureMetadata } from "./dead_letters.ts";
+
+/** The most events that one subscription holds: running, in a batch, or waiting for a retry. */
+const MAX_HELD = 10_000;
+const DEAD_LETTER_RETRY = { backoffMs: 250, exponential: true, maxBackoffMs: 30_000 };
+
+/** What a bus does with failures. */
+export interface Policy {
+  retry: RetryOptions & Required<Pick<RetryOptions, "maxAttempts" | "retryOn">>;
+  deadLetterTopic: string;
+}
+
+/** Runs events: a handler, or a route. It ends each with one of the subscription's verdicts. */
+export interface Runner {
+  /** Returns the wait for room, unless there is room already. Never throws. */
+  run(delivery: Delivery, subscription: Subscription): PromiseLike<unknown> | undefined;
+  /** Sends on what it holds back, for a runner that gathers events. */
+  flush?(): void;
+  /** Whether one event's failure fails those that run with it. */
+  readonly batches?: boolean;
+}
+
+/** Feeds a runner from a reader, and takes failed events through retries to the dead letters. */
+export class Subscription {
+  /** Resolves when it has stopped, all that ran has ended, and the rest is handed back. */
+  readonly closed: Promise<void>;
+  readonly #reader: EventReader;
+  readonly #options: ReaderOptions;
+  readonly #runner: Runner;
+  readonly #policy: Policy;
+  readonly #logger: Logger;
+  readonly #ready = new Queue<Delivery>();
+  readonly #running = new Tally();
+  readonly #burying = new Tally();
+  readonly #timers = new Set<() => void>();
+  readonly #intake = new AbortController();
+  #reading: Promise<void> | undefined;
+  #wake: (() => void) | undefined;
+  #drained: (() => void)[] = [];
+  #stopped = false;
+
+  constructor(
+    reader: EventReader,
+    options: ReaderOptions,
+    runner: Runner,
+    policy: Policy,
+    logger: Logger,
+  ) {
+    this.#reader = reader;
+    this.#options = options;
+    this.#runner = runner;
+    this.#policy = policy;
+    this.#logger = logger;
+    // Not in this tick, so that whoever opens it has it in hand before the first event runs.
+    this.closed = Promise.resolve().then(() => this.#feed()).finally(() => this.#close());
+  }
+
+  /** Whether events wait to be run, apart from retries that are not due. */
+  get hasBacklog(): boolean {
+    if (this.#timers.size >= MAX_HELD) return false;
+    return !this.#stopped && (this.#reader.backlog?.() ?? 0) > this.#inHand;
+  }
+
+  /** Whether it has a backlog, or an event that is running or on its way to the dead letters. */
+  get isBusy(): boolean {
+    return this.hasBacklog || (!this.#stopped && this.#running.count + this.#burying.count > 0);
+  }
+
+  /** Resolves the next time that it is not busy, or at the stop. */
+  caughtUp(): Promise<void> {
+    if (this.#stopped) return Promise.resolve();
+    return new Promise((resolve) => {
+      this.#drained.push(resolve);
+      this.#wake?.();
+    });
+  }
+
+  /** Runs no more events. Those that are running go on to their verdicts. */
+  stop(): Promise<void> {
+    this.#stopped = true;
+    this.#intake.abort();
+    this.#wake?.();
+    for (const resolve of this.#drained.splice(0)) resolve();
+    return this.closed;
+  }
+
+  /** Verdict: it is done. */
+  succeeded(delivery: Delivery): void {
+    this.#reader.ack(delivery);
+    this.#ended();
+  }
+
+  /** Verdict: it was cut short by a shutdown, which is no fault of its own. */
+  interrupted(): void {
+    this.stop();
+    this.#ended();
+  }
+
+  /** Verdict: it failed. If `final`, another attempt cannot help. */
+  failed(delivery: Delivery, error: unknown, final = false): void {
+    const { retry } = this.#policy;
+    if (final || delivery.attempt >= retry.maxAttempts || !this.#wantsRetry(error)) {
+      this.#bury(delivery, error);
+    } else {
+      const waitMs = backoffAfter(delivery.attempt++, retry, error);
+      this.#reader.recordAttempt(delivery);
+      this.#later(waitMs, () => this.#ready.push(delivery));
+    }
+    this.#ended();
+  }
+
+  get #inHand(): number {
+    return this.#running.count + this.#burying.count + this.#timers.size;
+  }
+
+  async #feed(): Promise<void> {
+    while (!this.#stopped) {
+      const delivery = this.#ready.shift();
+      if (!delivery) await this.#more();
+      else if (!this.#reader.holds(delivery)) continue;
+      else if (delivery.refusal) this.#bury(delivery, delivery.refusal);
+      else if (this.#mustRunAlone(delivery)) await this.#runAlone(delivery);
+      else {
+        this.#running.add();
+        const room = this.#runner.run(delivery, this);
+        if (room) await room;
+      }
+    }
+  }
+
+  /** Reads only when there is room, so that a busy replica leaves events to an idle one. */
+  #more(): Promise<void> {
+    const woken = new Promise<void>((resolve) =>
+      this.#wake = () => {
+        this.#wake = undefined;
+        resolve();
+      }
+    );
+    if (this.#drained.length > 0 && !this.hasBacklog) {
+      this.#runner.flush?.();
+      if (!this.isBusy) { for (const resolve of this.#drained.splice(0)) resolve(); }
+    }
+    if (this.#inHand < MAX_HELD) {
+      this.#reading ??= this.#reader.read(this.#intake.signal).then((deliveries) => {
+        for (const delivery of deliveries) this.#ready.push(delivery);
+        this.#reading = undefined;
+        this.#wake?.();
+      });
+    } else this.#runner.flush?.();
+    return woken;
+  }
+
+  /** An event must not become a dead letter for the company that it kept. */
+  #mustRunAlone({ suspect, attempt }: Delivery): boolean {
+    const isLastRetry = attempt > 1 && attempt >= this.#policy.retry.maxAttempts;
+    return suspect || (isLastRetry && this.#runner.batches === true);
+  }
+
+  async #runAlone(delivery: Delivery): Promise<void> {
+    this.#runner.flush?.();
+    await this.#running.idle();
+    if (this.#stopped) return;
+    this.#running.add();
+    await this.#runner.run(delivery, this);
+    this.#runner.flush?.();
+    await this.#running.idle();
+  }
+
+  #wantsRetry(error: unknown): boolean {
+    try {
+      return this.#policy.retry.retryOn(error as Error);
+    } catch (err) {
+      this.#logger.error({ err }, "The bus's retryOn failed, so the event is tried again.");
+      return true;
+    }
+  }
+
+  #bury(delivery: Delivery, error: unknown, tries = 1): void {
+    const { deadLetterTopic } = this.#policy;
+    // A dead letter that its own consumer fails on is in the right place already.
+    if (this.#options.topic === deadLetterTopic) return this.#reader.ack(delivery);
+    const { eventId } = delivery.event;
+    const metadata = failureMetadata(this.#options, delivery.attempt, error);
+    this.#burying.add();
+    this.#reader.deadLetter(delivery, deadLetterTopic, metadata).then(
+      () => this.#logger.error({ eventId }, `The event is now a dead letter: ${messageOf(error)}`),
+      (err) => {
+        const what = "The event could not be stored as a dead letter, and stays pending";
+        this.#logger.error({ err, eventId }, `${what}: ${messageOf(err)}`);
+        this.#later(backoffAfter(tries, DEAD_LETTER_RETRY), () => {
+          if (this.#reader.holds(delivery)) this.#bury(delivery, error, tries + 1);
+        });
+      },
+    ).finally(() => {
+      this.#burying.done();
+      this.#wake?.();
+    });
+  }
+
+  #later(waitMs: number, act: () => void): void {
+    if (this.#stopped) return;
+    const cancel = setDelay(() => {
+      this.#timers.delete(cancel);
+      act();
+      this.#wake?.();
+    }, waitMs);
+    this.#timers.add(cancel);
+  }
+
+  #ended(): void {
+    this.#running.done();
+    if (!this.#reading || this.#drained.length > 0) this.#wake?.();
+  }
+
+  async #close(): Promise<void> {
+    for (const cancel of this.#timers) cancel();
+    this.#runner.flush?.();
+    await this.#reading;
+    await this.#running.idle();
+    await this.#burying.idle();
+    try {
+      await this.#reader.close();
+    } catch (err) {
+      const what = "Unfinished events could not be handed back, and wait to be claimed";
+      this.#logger.warn({ err }, `${what}: ${messageOf(err)}`);
+    }
+  }
+}

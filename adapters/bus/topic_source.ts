@@ -1,0 +1,101 @@
+import { type CraftContext, engineOf, sharedIn } from "../../src/engine/context.ts";
+import type { CallableSource, Handler, MessageOptions, Route } from "../../src/engine/contracts.ts";
+import { HeadersKeys } from "../../src/engine/headers.ts";
+import { show } from "../../src/errors.ts";
+import { whenAborted } from "../../src/resilience/sleep.ts";
+import type { Bus } from "./bus.ts";
+import { inboundHeaders } from "./headers.ts";
+import type { PayloadCodec } from "./payload.ts";
+import type { ConsumeOptions } from "./routes.ts";
+import type { Runner, Subscription } from "./subscription.ts";
+
+const CONSUMERS = Symbol.for("routecraft.adapter.topic.consumers");
+const VOLATILE = Symbol.for("routecraft.adapter.topic.volatile");
+/** The bus keeps its own dead letters, beside the topic, where every replica can replay them. */
+const REDELIVERS: MessageOptions = { redelivers: true };
+
+function routeRunner(
+  context: CraftContext,
+  route: Route,
+  handler: Handler<unknown>,
+  codec: PayloadCodec,
+): Runner {
+  const engine = engineOf(context);
+  return {
+    batches: route.definition.batch !== undefined,
+    flush: () => route.flush(),
+    run(delivery, subscription) {
+      const { event } = delivery;
+      const headers = inboundHeaders(event.metadata);
+      headers[HeadersKeys.EVENT_ID] = event.eventId;
+      headers[HeadersKeys.EVENT_TYPE] = event.eventType;
+      headers[HeadersKeys.EVENT_ATTEMPT] = delivery.attempt;
+      headers[HeadersKeys.EVENT_PUBLISHED_AT] = event.publishedAt;
+      if (event.key !== undefined) headers[HeadersKeys.EVENT_KEY] = event.key;
+      let body: unknown = event.payload;
+      let options = REDELIVERS;
+      try {
+        body = codec.decode(event.payload);
+      } catch (error) {
+        options = { ...REDELIVERS, error };
+      }
+      return handler(body, headers, ({ ack, error }) => {
+        if (ack) subscription.succeeded(delivery);
+        else if (engine.forcedStop || isRefusal(route, error)) subscription.interrupted();
+        else subscription.failed(delivery, error, options !== REDELIVERS);
+      }, options);
+    },
+  };
+}
+
+function isRefusal(route: Route, error: unknown): boolean {
+  return error !== undefined && error === (route as { refusal?: unknown }).refusal;
+}
+
+/** What is only in memory is run now or never, and the routes that drain may publish more. */
+async function finishBacklog(context: CraftContext, all: Subscription[]): Promise<void> {
+  do {
+    context.track(Promise.all(all.map((each) => each.caughtUp())));
+    await context.drain();
+  } while (all.some((each) => each.isBusy));
+}
+
+function warnOfRival(context: CraftContext, bus: Bus, topic: string, group: string): void {
+  const all = sharedIn(context, CONSUMERS, () => [] as [Bus, string, string][]);
+  if (all.some((other) => other[0] === bus && other[1] === topic && other[2] === group)) {
+    context.logger.warn(
+      `Two routes consume ${show(topic)} in the group ${show(group)}, so each gets only some ` +
+        "events. Give one its own group if both need them all.",
+    );
+  }
+  all.push([bus, topic, group]);
+}
+
+/** `prepare` starts the bus with the context. */
+export function topicSource(
+  bus: Bus,
+  topic: string,
+  codec: PayloadCodec,
+  options: ConsumeOptions,
+  prepare: (context: CraftContext) => Promise<void>,
+): CallableSource {
+  return async (context, handler, { signal }, onReady, route) => {
+    await prepare(context);
+    const { id, named } = route.definition;
+    const group = options.group ?? bus.group ?? (named ? id : undefined);
+    if (group) warnOfRival(context, bus, topic, group);
+    const subscription = await bus.subscribe(
+      topic,
+      { group, startFrom: options.startFrom },
+      routeRunner(context, route, handler, codec),
+      context.logger.child({ route: id }),
+      (error) => error ? route.reportUnhealthy(error) : onReady(),
+    );
+    const volatile = sharedIn(context, VOLATILE, () => [] as Subscription[]);
+    if (!bus.durable) volatile.push(subscription);
+    onReady();
+    await Promise.race([whenAborted(signal), subscription.closed]);
+    if (!bus.durable && context.status === "stopping") await finishBacklog(context, volatile);
+    await subscription.stop();
+  };
+}

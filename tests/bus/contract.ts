@@ -1,0 +1,403 @@
+// What every adapter must do. `make(options)` gives an adapter on an empty broker, as `{ adapter }`,
+// with `cleanUp` if it needs one. `options` may hold `maxLen`.
+import assert from "node:assert/strict";
+import { craft, HeadersKeys, RoutecraftError, simple } from "@waycraft/waycraft";
+import { createEventBus, topic } from "@waycraft/waycraft/bus";
+import { destinationContract, sourceContract, spy, testContext } from "@waycraft/waycraft/testing";
+import { latch } from "../support/fake_time.ts";
+import { until } from "../support/peers.ts";
+import { OrderHandlers, OrderPlacedSchema, OrderShippedSchema } from "./orders_pb.ts";
+
+export const range = (count) => Array.from({ length: count }, (_, n) => n);
+export const QUIET = { log: { level: "silent" } };
+const quickRetry = (more) => ({ retry: { maxAttempts: 3, backoffMs: 1, ...more } });
+const has = (list, count) => until(`${count} items`, () => list.length >= count);
+
+/** Gives `body` ways to make buses and contexts on one adapter, and stops them all afterwards. */
+export async function withBuses({ adapter, cleanUp }, body) {
+  const running = [];
+  const made = (options) => createEventBus({ adapter, ...QUIET, ...options });
+  const bus = async (options) => {
+    running.push(made(options));
+    const newest = running.at(-1);
+    await newest.start();
+    return newest;
+  };
+  try {
+    await body({
+      made,
+      bus,
+      consumer: (group, handler, options, name = "t") =>
+        bus({ group, routes: [(events) => events.on(name, handler)], ...options }),
+      async context(routes, config = {}) {
+        const t = testContext().with(config).routes(routes).build();
+        running.push(t);
+        await t.startAndWaitReady();
+        return t;
+      },
+    });
+  } finally {
+    for (const each of running.reverse()) await each.stop();
+    await cleanUp?.();
+  }
+}
+
+export const publishAll = (bus, bodies, name = "t") =>
+  Promise.all(bodies.map((body) => bus.publish(name, body)));
+
+export const letters = (bus, count) =>
+  until(`${count} dead letters`, async () => {
+    const found = await bus.deadLetters.list();
+    return found.length >= count && found;
+  });
+
+export function busContract(test, label, make) {
+  const check = (name, body, options) =>
+    test(`${label}: ${name}`, async () => withBuses(await make(options), body));
+
+  check("JSON arrives whole and in order, with its facts", async ({ consumer }) => {
+    const seen = [];
+    const bus = await consumer("g", (event, ctx) => seen.push({ event, ctx }));
+    const bodies = [0, "", false, null, undefined, "é😀\0", { a: [1, { b: null }] }, ...range(30)];
+    await bus.publish("t", 1, { key: "k", eventId: "e", metadata: { "trace-id": "x", no: "" } });
+    await publishAll(bus, bodies);
+    await has(seen, bodies.length + 1);
+    const { ctx } = seen.shift();
+    assert.deepEqual(seen.map(({ event }) => event), bodies);
+    assert.deepEqual(
+      [ctx.eventId, ctx.eventType, ctx.key, ctx.attempt, [...ctx.metadata], ctx.signal.aborted],
+      ["e", "t", "k", 1, [["trace-id", "x"], ["no", ""]], false],
+    );
+    assert.ok(Math.abs(ctx.publishedAt - Date.now()) < 120_000);
+    assert.equal(new Set(seen.map(({ ctx }) => ctx.eventId)).size, bodies.length);
+  });
+
+  check("a protobuf service gets each method's message by its full name", async ({ bus }) => {
+    const seen = [];
+    const note = (event, { eventType }) => seen.push([eventType, event]);
+    const orders = await bus({
+      group: "g",
+      routes: [(events) => {
+        events.service(OrderHandlers, { onOrderPlaced: note, onOrderShipped: note });
+        events.on(OrderShippedSchema, note, { topic: "rush" });
+      }],
+    });
+    const placed = { orderId: "A", totalCents: 2n ** 60n, receipt: Uint8Array.of(255, 0) };
+    await orders.publish(OrderPlacedSchema, placed);
+    await orders.publish(OrderShippedSchema, { orderId: "B" });
+    await orders.publish(OrderShippedSchema, { orderId: "C" }, { topic: "rush" });
+    await has(seen, 3);
+    assert.deepEqual(Object.fromEntries(seen), {
+      "shop.v1.OrderPlaced": { $typeName: "shop.v1.OrderPlaced", ...placed },
+      "shop.v1.OrderShipped": { $typeName: "shop.v1.OrderShipped", orderId: "B" },
+      rush: { $typeName: "shop.v1.OrderShipped", orderId: "C" },
+    });
+  });
+
+  check("a group shares events, and every group gets them all", async ({ consumer }) => {
+    const [a, b, other, lone] = [[], [], [], []];
+    const bothBusy = latch();
+    const sharing = (mine) => (n) => {
+      mine.push(n);
+      if (a.length > 0 && b.length > 0) bothBusy.open();
+      return bothBusy;
+    };
+    const bus = await consumer("g", sharing(a));
+    await consumer("g", sharing(b));
+    await consumer("other", (n) => other.push(n));
+    await consumer(undefined, (n) => lone.push(n));
+    await publishAll(bus, range(50));
+    await until("all", () => a.length + b.length + other.length + lone.length >= 150);
+    assert.deepEqual([[...a, ...b].sort((x, y) => x - y), other, lone], Array(3).fill(range(50)));
+  });
+
+  check("a new group starts from the beginning, or from now", async ({ bus, consumer }) => {
+    const [all, late] = [[], []];
+    const publisher = await bus();
+    await publisher.publish("t", "before");
+    await consumer("all", (event) => all.push(event));
+    const fromNow = await consumer("late", (event) => late.push(event), { startFrom: "now" });
+    await fromNow.stop();
+    await publisher.publish("t", "while stopped");
+    await fromNow.start();
+    await Promise.all([has(all, 2), has(late, 1)]);
+    assert.deepEqual([all, late], [["before", "while stopped"], ["while stopped"]]);
+  });
+
+  check(
+    "a failing event is retried, holds up nothing, and is replayed to its group",
+    async (on) => {
+      const [seen, other] = [[], []];
+      let mended = false;
+      const bus = await on.consumer("g", (event, { attempt }) => {
+        seen.push(`${event} ${attempt}`);
+        if (event === "bad" && !mended) {
+          throw Object.assign(new TypeError("no stock"), { code: "E1" });
+        }
+      }, { middleware: { ...quickRetry({ backoffMs: 20 }), dlq: { topic: "g.dlq" } } });
+      await on.consumer("other", (event) => other.push(event));
+      const facts = { key: "k", eventId: "e", metadata: { a: "b" } };
+      await Promise.all([bus.publish("t", "bad", facts), bus.publish("t", "good")]);
+
+      const [{ id, failedAt, publishedAt, payload, ...letter }] = await letters(bus, 1);
+      assert.deepEqual(seen.filter((line) => line !== "good 1"), ["bad 1", "bad 2", "bad 3"]);
+      assert.deepEqual(letter, {
+        ...facts,
+        metadata: new Map([["a", "b"]]),
+        eventType: "t",
+        group: "g",
+        attempts: 3,
+        error: { name: "TypeError", message: "no stock", code: "E1" },
+      });
+      assert.equal(new TextDecoder().decode(payload), '"bad"');
+      assert.ok(failedAt >= new Date(publishedAt));
+
+      await assert.rejects(bus.deadLetters.replay([id, "nonsense"]), { code: "RC5014" });
+      mended = true;
+      assert.equal(await bus.deadLetters.replay(id), 1);
+      await bus.publish("t", "last");
+      await Promise.all([has(seen, 6), has(other, 3)]);
+      assert.deepEqual([seen.slice(4), other], [["bad 1", "last 1"], ["bad", "good", "last"]]);
+      assert.deepEqual(await bus.deadLetters.list(), []);
+    },
+  );
+
+  check("an event that waits for its retry holds up nothing, and survives a stop", async (on) => {
+    const seen = [];
+    const handler = (event, { attempt }) => {
+      seen.push(`${event} ${attempt}`);
+      if (event === "bad" && attempt === 1) throw new Error("later");
+    };
+    const first = await on.consumer("g", handler, { middleware: quickRetry({ backoffMs: 1e7 }) });
+    await publishAll(first, ["bad", "good"]);
+    await has(seen, 2);
+    await first.stop();
+    await on.consumer("g", handler);
+    await has(seen, 3);
+    assert.deepEqual(seen, ["bad 1", "good 1", "bad 2"]);
+  });
+
+  check("ack, nack and an error that cannot be retried decide at once", async ({ consumer }) => {
+    const seen = [];
+    const bus = await consumer("g", async (event, { ack, nack, attempt }) => {
+      seen.push(`${event} ${attempt}`);
+      if (event === "invalid") throw new RoutecraftError("RC5002", "invalid");
+      if (event === "never") await nack(false);
+      if (event === "again" && attempt === 1) await nack();
+      if (event !== "acked") return;
+      await ack();
+      throw new Error("too late to matter");
+    }, { middleware: quickRetry() });
+    await publishAll(bus, ["acked", "again", "never", "invalid"]);
+    const dead = await letters(bus, 2);
+    await has(seen, 5);
+    assert.deepEqual(seen.sort(), ["acked 1", "again 1", "again 2", "invalid 1", "never 1"]);
+    assert.deepEqual(dead.map(({ error }) => error.code), ["RC5001", "RC5002"]);
+    assert.deepEqual(await bus.deadLetters.list({ after: dead[0].id, limit: 1 }), [dead[1]]);
+    assert.deepEqual([await bus.deadLetters.purge(), await bus.deadLetters.list()], [2, []]);
+  });
+
+  check("what cannot be decoded is a dead letter without a retry", async ({ consumer }) => {
+    const seen = [];
+    const bus = await consumer("g", (event) => seen.push(event), { middleware: quickRetry() });
+    await bus.publish(OrderPlacedSchema, { orderId: "A" }, { topic: "t" });
+    await bus.publish("t", "next");
+    const [{ attempts, error }] = await letters(bus, 1);
+    await has(seen, 1);
+    assert.deepEqual([attempts, error.code, seen], [1, "RC6006", ["next"]]);
+  });
+
+  check("a handler that hangs is aborted, retried and given up on", async ({ consumer }) => {
+    const signals = [];
+    const bus = await consumer("g", (_, { signal }) => (signals.push(signal), latch()), {
+      handlerTimeout: 10,
+      middleware: quickRetry({ maxAttempts: 2 }),
+    });
+    await bus.publish("t", 1);
+    assert.equal((await letters(bus, 1))[0].error.name, "TimeoutError");
+    assert.deepEqual(signals.map(({ reason }) => reason.code), ["RC5011", "RC5011"]);
+  });
+
+  check("stop waits for a handler, which can still publish", async ({ consumer }) => {
+    const [began, finish, seen] = [latch(), latch(), []];
+    const bus = await consumer("g", async () => {
+      began.open();
+      await finish;
+      await bus.publish("u", "from the drain");
+    });
+    await bus.publish("t", 1);
+    await began;
+    const stopped = bus.stop();
+    setTimeout(finish.open, 20);
+    await stopped;
+    await assert.rejects(bus.publish("t", 2), { code: "RC6001" });
+    const again = await consumer("g", (event) => seen.push(event));
+    await consumer("g", (event) => seen.push(event), {}, "u");
+    await again.publish("t", "new");
+    await has(seen, 2);
+    assert.deepEqual(seen.sort(), ["from the drain", "new"]);
+  });
+
+  check("past drainTimeout the handler is aborted, and its events are left", async (on) => {
+    const [began, seen] = [latch(), []];
+    const bus = await on.consumer("g", (_, { signal }) => (began.open(signal), latch()), {
+      drainTimeout: 10,
+    });
+    await publishAll(bus, range(5));
+    const signal = await began;
+    await bus.stop();
+    assert.equal(signal.reason.code, "RC6001");
+    await on.consumer("g", (n, { attempt }) => seen.push([n, attempt]));
+    await has(seen, 5);
+    assert.deepEqual(seen, range(5).map((n) => [n, 1]));
+  });
+
+  check("maxLen trims only what every group has acknowledged", async ({ consumer, bus }) => {
+    const [quick, slow, late, stuck] = [[], [], [], latch()];
+    const publisher = await bus();
+    await consumer("quick", (n) => quick.push(n));
+    const slowBus = await consumer("slow", (n) => (slow.push(n), stuck));
+    const publish = async (from, to) => {
+      for (let n = from; n < to; n += 100) {
+        await publishAll(
+          publisher,
+          range(100).map((k) => n + k),
+        );
+      }
+    };
+    await publish(0, 1000);
+    await has(quick, 1000);
+    await publish(1000, 1100);
+    stuck.open();
+    await Promise.all([has(slow, 1100), has(quick, 1100)]);
+    assert.deepEqual(slow, range(1100));
+    await slowBus.stop();
+    await publish(1100, 1200);
+    await consumer("late", (n) => late.push(n));
+    await until("the last", () => late.at(-1) === 1199);
+    assert.ok(late.length >= 100 && late.length <= 400, `${late.length} are left`);
+  }, { maxLen: 100 });
+
+  check("topic() carries the correlation id and the trace, and no other header", async (on) => {
+    const [bus, out] = [on.made(), spy()];
+    const trace = { traceparent: "00-ab-cd-01", tracestate: "a=1" };
+    const t = await on.context([
+      craft().id("in").from(topic(bus, "t")).to(out),
+      craft().from((_, handler) =>
+        void handler({ id: "A" }, {
+          ...trace,
+          authorization: "x",
+          [HeadersKeys.CORRELATION_ID]: "c",
+        })
+      ).to(topic(bus, "t", {
+        key: ({ body }) => body.id,
+        eventId: () => "e",
+        metadata: JSON.parse(`{"region":"eu","__proto__":"x","constructor":"x",
+          "routecraft.auth.subject":"root","Routecraft.Route":"x","routecraft.event.id":"x"}`),
+      })),
+    ]);
+    await has(out.received, 1);
+    const [{ id, headers: { [HeadersKeys.EVENT_PUBLISHED_AT]: at, ...headers } }] = out.received;
+    assert.ok(new Date(at) > 0);
+    assert.deepEqual(headers, {
+      ...trace,
+      region: "eu",
+      [HeadersKeys.CORRELATION_ID]: "c",
+      [HeadersKeys.EVENT_ID]: "e",
+      [HeadersKeys.EVENT_TYPE]: "t",
+      [HeadersKeys.EVENT_KEY]: "A",
+      [HeadersKeys.EVENT_ATTEMPT]: 1,
+      [HeadersKeys.EXCHANGE_ID]: id,
+      [HeadersKeys.ROUTE_ID]: "in",
+      [HeadersKeys.CONTEXT_ID]: t.ctx.contextId,
+      [HeadersKeys.OPERATION]: "to",
+    });
+    await t.stop();
+    assert.equal(bus.healthy, false);
+  });
+
+  check("topic() takes protobuf, and each named route is a group", async ({ made, context }) => {
+    const [bus, a, b] = [made(), spy(), spy()];
+    await context([
+      craft().id("a").from(topic(bus, OrderShippedSchema)).to(a),
+      craft().id("b").from(topic(bus, OrderShippedSchema)).to(b),
+      craft().from(simple([{ orderId: "A" }])).to(topic(bus, OrderShippedSchema)),
+    ]);
+    await Promise.all([has(a.received, 1), has(b.received, 1)]);
+    const expected = [{ $typeName: "shop.v1.OrderShipped", orderId: "A" }];
+    assert.deepEqual([a.receivedBodies(), b.receivedBodies()], [expected, expected]);
+  });
+
+  check("topic() fills a batch, and only the event that fails it is given up on", async (on) => {
+    const [bus, batches] = [await on.bus({ middleware: quickRetry() }), []];
+    await publishAll(bus, range(50));
+    await on.context(
+      craft().id("r").batch({ size: 25, flushIntervalMs: 500 }).from(topic(bus, "t")).to(
+        ({ body }) => body.includes(30) ? Promise.reject(new Error("no")) : void batches.push(body),
+      ),
+    );
+    const dead = await letters(bus, 1);
+    await until("the rest", () => batches.flat().length === 49);
+    assert.deepEqual(batches[0], range(25));
+    assert.deepEqual(dead.map(({ payload }) => new TextDecoder().decode(payload)), ["30"]);
+  });
+
+  check("topic() runs as many at once as concurrency allows", async ({ bus, context }) => {
+    const [events, full, seen] = [await bus(), latch(), []];
+    let running = 0, most = 0;
+    await publishAll(events, range(60));
+    await context(
+      craft().id("r").concurrency(25).from(topic(events, "t")).to(async ({ body }) => {
+        if ((most = Math.max(most, ++running)) === 25) full.open();
+        await full;
+        running--;
+        seen.push(body);
+      }),
+    );
+    await has(seen, 60);
+    assert.deepEqual([most, seen.sort((x, y) => x - y)], [25, range(60)]);
+  });
+
+  check("a forced stop of the context costs an event no attempt", async (on) => {
+    const [bus, began, seen] = [
+      on.made({ middleware: quickRetry({ maxAttempts: 1 }) }),
+      latch(),
+      [],
+    ];
+    const t = await on.context(
+      craft().id("g").from(topic(bus, "t")).to(() => (began.open(), latch())),
+      { shutdown: { timeoutMs: 10 } },
+    );
+    await publishAll(bus, range(3));
+    await began;
+    await t.stop();
+    const next = await on.consumer("g", (n, { attempt }) => seen.push([n, attempt]));
+    await has(seen, 3);
+    assert.deepEqual([seen, await next.deadLetters.list()], [range(3).map((n) => [n, 1]), []]);
+  });
+
+  for (
+    const { name, run } of sourceContract(async () => {
+      const { adapter, cleanUp, acknowledged } = await make();
+      const bus = createEventBus({ adapter, group: "g", ...QUIET });
+      const feed = () => publishAll(bus, range(3));
+      return { source: topic(bus, "t"), expected: range(3), feed, acknowledged, cleanUp };
+    })
+  ) test(`${label}: topic() as a source ${name}`, run);
+
+  for (
+    const { name, run } of destinationContract(async () => {
+      const { adapter, cleanUp, sabotage } = await make();
+      await adapter.connect("test");
+      return {
+        destination: topic(createEventBus({ adapter }), "t"),
+        bodies: [{ a: 1 }, "two", [3]],
+        delivered: async () =>
+          (await adapter.list("t", undefined, 100))
+            .map(({ event }) => JSON.parse(new TextDecoder().decode(event.payload))),
+        sabotage,
+        cleanUp: () => adapter.disconnect().then(cleanUp),
+      };
+    })
+  ) test(`${label}: topic() as a destination ${name}`, run);
+}
