@@ -1,0 +1,210 @@
+import { RoutecraftError } from "../../../src/errors.ts";
+import { backoffAfter } from "../../../src/resilience/retry.ts";
+import { pause } from "../../../src/resilience/sleep.ts";
+import type { Delivery, EventReader, ReaderOptions } from "../../bus/adapter.ts";
+import { type Connection, RECONNECT } from "../connection.ts";
+import { type Entry, keysOf, readEntry } from "./entry.ts";
+import { Holdings } from "./holdings.ts";
+import { CLAIM, DESTROY, JOIN, ONLY_RETURNED_MS } from "./scripts.ts";
+
+export interface Tuning {
+  blockMs: number;
+  count: number;
+  claimIdleMs: number;
+  maxClaims: number;
+}
+
+/** How many times `claimIdleMs` a killed process's temporary group holds back `maxLen`. */
+const TEMPORARY_LIFE = 10;
+
+function idBefore(id: string): string {
+  const [ms, sequence] = id.split("-").map(BigInt);
+  return sequence > 0n ? `${ms}-${sequence - 1n}` : `${ms - 1n}-${2n ** 64n - 1n}`;
+}
+
+/** One consumer of a group. It reads on a connection of its own, since a read blocks it. */
+export class StreamReader implements EventReader {
+  readonly #shared: Connection;
+  readonly #blocking: Connection;
+  readonly #options: ReaderOptions;
+  readonly #tuning: Tuning;
+  readonly #keys: string[];
+  readonly #names: [group: string, consumer: string];
+  readonly #holdings: Holdings;
+  readonly #closing = new AbortController();
+  /** Where the group is made if it is missing. All up to there is known to be done. */
+  #resumeAfter: string;
+  #troubled = false;
+  #isReading = false;
+  #sweepAt = 0;
+  /** After an outage, live consumers get until then to renew the claims that it made look idle. */
+  #graceUntil = 0;
+  #renewing: Promise<void> | undefined;
+  #watched: AbortSignal | undefined;
+
+  constructor(
+    shared: Connection,
+    blocking: Connection,
+    consumer: string,
+    options: ReaderOptions,
+    tuning: Tuning,
+  ) {
+    this.#shared = shared;
+    this.#blocking = blocking;
+    this.#options = options;
+    this.#tuning = tuning;
+    this.#keys = keysOf(options.topic);
+    this.#names = [options.group, consumer];
+    this.#resumeAfter = options.startFrom === "now" ? "$" : "0-0";
+    this.#holdings = new Holdings(shared, this.#keys, this.#names, (error) => this.#lost(error));
+  }
+
+  async open(): Promise<this> {
+    await this.#join();
+    this.#renewing = this.#keepRenewing();
+    return this;
+  }
+
+  async read(signal: AbortSignal): Promise<Delivery[]> {
+    if (this.#watched !== signal) {
+      this.#watched = signal;
+      signal.addEventListener("abort", () => this.#blocking.close(), { once: true });
+    }
+    this.#isReading = true;
+    let found: Delivery[] = [];
+    for (let failures = 0; found.length === 0 && !signal.aborted;) {
+      try {
+        const recovering = this.#troubled;
+        if (recovering) await this.#recover();
+        if (performance.now() >= this.#sweepAt) found = await this.#claim();
+        if (found.length === 0 && !signal.aborted) found = await this.#readNew();
+        if (!recovering) continue;
+        this.#troubled = false;
+        this.#options.onHealth();
+        failures = 0;
+      } catch (error) {
+        if (signal.aborted) break;
+        this.#lost(error);
+        await pause(backoffAfter(++failures, RECONNECT), signal);
+      }
+    }
+    this.#isReading = false;
+    return found;
+  }
+
+  holds(delivery: Delivery): boolean {
+    return this.#holdings.has(delivery);
+  }
+
+  ack(delivery: Delivery): void {
+    this.#holdings.ack(delivery);
+  }
+
+  recordAttempt(delivery: Delivery): void {
+    this.#holdings.renew([delivery]).catch((error) => this.#lost(error));
+  }
+
+  deadLetter(delivery: Delivery, topic: string, metadata: Map<string, string>): Promise<void> {
+    return this.#holdings.bury(delivery, topic, metadata);
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    // Once the socket is gone, Redis can give this consumer nothing more.
+    await Promise.all([this.#blocking.close(), this.#renewing]);
+    await this.#holdings.handBack("all");
+    if (!this.#options.temporary) return;
+    await this.#shared.run((client) => DESTROY(client, this.#keys, this.#names));
+  }
+
+  #lost(error: unknown): void {
+    if (this.#closing.signal.aborted) return;
+    this.#troubled = true;
+    this.#options.onHealth(error);
+  }
+
+  async #join(): Promise<void> {
+    const lifeMs = this.#options.temporary ? this.#tuning.claimIdleMs * TEMPORARY_LIFE : 0;
+    const [lastRead, oldestPending] = await this.#shared.run((client) =>
+      JOIN(client, this.#keys, this.#names, this.#resumeAfter, lifeMs)
+    );
+    this.#resumeAfter = oldestPending ? idBefore(oldestPending) : lastRead;
+  }
+
+  async #recover(): Promise<void> {
+    await this.#join();
+    await this.#holdings.renew();
+    // The reply to a read may have been lost with the connection.
+    await this.#holdings.handBack("strays");
+    this.#graceUntil = performance.now() + this.#tuning.claimIdleMs / 2;
+    this.#sweepAt = 0;
+  }
+
+  async #keepRenewing(): Promise<void> {
+    while (await pause(this.#tuning.claimIdleMs / 4, this.#closing.signal)) {
+      try {
+        await this.#join();
+        await this.#holdings.sendAcks();
+        await this.#holdings.renew();
+        // A consumer that is busy with a slow event makes no read that could say so.
+        if (this.#troubled && !this.#isReading) this.#options.onHealth();
+      } catch (error) {
+        this.#lost(error);
+      }
+    }
+  }
+
+  async #claim(): Promise<Delivery[]> {
+    const { blockMs, count, claimIdleMs, maxClaims } = this.#tuning;
+    const idleMs = performance.now() < this.#graceUntil ? ONLY_RETURNED_MS : claimIdleMs;
+    // One death may be chance, and takes all that the consumer held. From the second, each runs alone.
+    const aloneFrom = Math.min(2, maxClaims);
+    await this.#holdings.sendAcks();
+    const claimed = await this.#shared.run((client) =>
+      CLAIM(client, this.#keys, this.#names, idleMs, count, aloneFrom)
+    );
+    if (claimed.length === 0) {
+      this.#sweepAt = performance.now() + Math.min(blockMs, claimIdleMs / 2);
+    }
+    return claimed.flatMap(([entry, attempt, claims]) =>
+      this.#hold(entry, attempt, claims, claims >= aloneFrom) ?? []
+    );
+  }
+
+  async #readNew(): Promise<Delivery[]> {
+    // After an outage the first read does not block, so that its success is known at once.
+    const untilSweep = this.#troubled ? 1 : Math.ceil(this.#sweepAt - performance.now());
+    const blockMs = Math.max(untilSweep, 1);
+    const { count } = this.#tuning;
+    const reply = await this.#blocking.run((client) => {
+      const from = ["STREAMS", this.#keys[0], ">"] as const;
+      return client.xreadgroup("GROUP", ...this.#names, "COUNT", count, "BLOCK", blockMs, ...from);
+    }, blockMs) as [string, Entry[]][] | null;
+    const found: Delivery[] = [];
+    for (const entry of reply?.[0][1] ?? []) {
+      const delivery = this.#hold(entry, 1, 0, false);
+      if (delivery) found.push(delivery);
+    }
+    return found;
+  }
+
+  #hold(entry: Entry, attempt: number, claims: number, suspect: boolean): Delivery | undefined {
+    const { id, event, refusal, onlyFor } = readEntry(this.#options.topic, entry);
+    const delivery = {
+      id,
+      event,
+      attempt,
+      suspect,
+      refusal: claims > this.#tuning.maxClaims ? keepsKilling(claims) : refusal,
+    };
+    if (!this.#holdings.add(delivery, claims)) return undefined;
+    if (!onlyFor || onlyFor === this.#options.group) return delivery;
+    this.#holdings.ack(delivery);
+  }
+}
+
+function keepsKilling(claims: number): RoutecraftError {
+  return new RoutecraftError("RC6004", `${claims} consumers died while they held this event.`, {
+    suggestion: "Find what it does to its handler, then replay it.",
+  });
+}

@@ -1,0 +1,23 @@
+import { after } from "node:test";
+import { RedisAdapter } from "@waycraft/waycraft/redis";
+import { busContract } from "../bus/contract.ts";
+import { redisTest, startRedis } from "../support/redis.ts";
+
+let started;
+after(async () => (await started)?.remove());
+
+// Each check has a key prefix of its own, which also shows that every command honours one.
+busContract(redisTest, "Redis", async (brokerOptions) => {
+  const redis = await (started ??= startRedis());
+  const keyPrefix = `${crypto.randomUUID()}:`;
+  const stream = `${keyPrefix}events:t`;
+  return {
+    adapter: RedisAdapter({ url: redis.url, redisOptions: { keyPrefix }, brokerOptions }),
+    async acknowledged() {
+      const [group] = await redis.call("XINFO", "GROUPS", stream);
+      const field = (name) => group[group.indexOf(name) + 1];
+      return field("entries-read") - field("pending");
+    },
+    sabotage: () => redis.call("SET", stream, "no longer a stream"),
+  };
+});
