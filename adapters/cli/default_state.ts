@@ -1,12 +1,40 @@
+import { fieldOf } from "../../src/errors.ts";
 import { memoryState } from "../../src/state/memory.ts";
 import type { StateStore } from "../../src/state/store.ts";
 import { sqliteModule } from "../sqlite/database.ts";
 import { sqliteState } from "../sqlite/state.ts";
+import { UsageError } from "./command.ts";
 
 export const DEFAULT_STATE_PATH = ".craft/state.db";
 
-/** The store for `--state`. Without SQLite it is memory, and `warn` is called once, on first need. */
-export function stateAt(path: string, warn: (message: string) => void): StateStore {
+/** A driver is loaded only for its own URLs, since it need not be installed. */
+async function driver<Module>(name: string, load: () => Promise<Module>): Promise<Module> {
+  try {
+    return await load();
+  } catch (error) {
+    if (!String(fieldOf(error, "code")).endsWith("MODULE_NOT_FOUND")) throw error;
+    throw new UsageError(`This --state URL needs the package ${name}. Run: npm install ${name}`);
+  }
+}
+
+/** The store for `--state`: a server's URL, or a file's path. */
+export async function stateAt(place: string, warn: (message: string) => void): Promise<StateStore> {
+  const scheme = /^\s*([a-z][a-z\d+.-]+):\/\//i.exec(place)?.[1].toLowerCase();
+  const url = place.trim();
+  if (scheme === undefined) return stateInFile(place, warn);
+  if (scheme === "redis" || scheme === "rediss") {
+    return (await driver("ioredis", () => import("../redis/state.ts"))).redisState({ url });
+  }
+  if (scheme === "postgres" || scheme === "postgresql") {
+    return (await driver("pg", () => import("../postgres/state.ts"))).postgresState({ url });
+  }
+  throw new UsageError(
+    `--state takes a file's path, or a redis://, rediss:// or postgres:// URL, but not ${scheme}://.`,
+  );
+}
+
+/** Without SQLite it is memory, and `warn` is called once, on first need. */
+function stateInFile(path: string, warn: (message: string) => void): StateStore {
   if (sqliteModule()) return sqliteState({ path });
   const memory = memoryState();
   let warned = false;

@@ -14,7 +14,10 @@ import { loadFolderConfig, loadProject } from "./load.ts";
 
 export const STATE_FLAGS: Record<string, Flag> = {
   env: { value: "FILE", help: "Load this file, in place of .env and .env.local" },
-  state: { value: "PATH", help: `Where state is kept (default ${DEFAULT_STATE_PATH})` },
+  state: {
+    value: "PATH|URL",
+    help: `A file, or a redis:// or postgres:// URL, for state (default ${DEFAULT_STATE_PATH})`,
+  },
 };
 
 export const CONTEXT_FLAGS: Record<string, Flag> = {
@@ -67,7 +70,7 @@ export async function setUp(
   }
   if (state || !config.state) {
     builder.with({
-      state: stateAt(state ?? DEFAULT_STATE_PATH, (message) => built.logger.warn(message)),
+      state: await stateAt(state ?? DEFAULT_STATE_PATH, (message) => built.logger.warn(message)),
     });
   }
   const built = builder.build();

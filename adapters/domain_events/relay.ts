@@ -1,0 +1,99 @@
+import type { Source } from "../../src/engine/contracts.ts";
+import * as is from "../../src/options.ts";
+import { nextTurn } from "../../src/platform/turn.ts";
+import { RETRY_RULES, type RetryOptions } from "../../src/resilience/retry.ts";
+import { pause } from "../../src/resilience/sleep.ts";
+import { having } from "./adapters.ts";
+import { relayBatch } from "./relay_batch.ts";
+import type { DomainEvent, EventRouter } from "./router.ts";
+import type { OutboxRow, RelayStorage } from "./storage.ts";
+
+/** The options of {@link outboxRelay}. */
+export interface OutboxRelayOptions {
+  /** The outbox. */
+  storage: RelayStorage;
+  /** The most rows that it claims at once. Default 100. */
+  batchSize?: number;
+  /** How long it waits after finding the outbox empty. Default 200. */
+  pollIntervalMs?: number;
+  /** How long a dead relay's rows wait for another. A live one renews it. Default 30,000. */
+  leaseMs?: number;
+  /**
+   * When a failed event is sent again. By default that is for ever, from 1 s apart to 1 minute. Past
+   * `maxAttempts` it becomes a dead letter, if the route keeps them, and its aggregate goes on.
+   */
+  retry?: Omit<RetryOptions, "retryOn">;
+}
+
+const RETRY = {
+  maxAttempts: Infinity,
+  backoffMs: 1000,
+  exponential: true,
+  maxBackoffMs: 60_000,
+  jitter: 0.2,
+};
+
+/**
+ * A source of the outbox's events: at least once, and in order for each aggregate. Any number of
+ * relays may share an outbox. Name the router, as `outboxRelay<typeof events>(...)`, to type the body.
+ */
+export function outboxRelay<Router extends EventRouter = EventRouter>(
+  options: OutboxRelayOptions,
+): Source<DomainEvent<Router>> {
+  is.checkOptions("outboxRelay()", options, {
+    storage: having("claim", "an outbox with claim(), renew() and finish()"),
+    batchSize: ["from 1 to 10000", (value) => is.count[1](value) && +value! <= 10_000],
+    pollIntervalMs: is.positive,
+    leaseMs: is.positive,
+    retry: is.record,
+  }, ["storage"]);
+  const { retryOn: _always, ...retryRules } = RETRY_RULES;
+  is.checkOptions("outboxRelay()'s retry", options.retry ?? {}, retryRules);
+  const { storage, batchSize = 100, pollIntervalMs = 200, leaseMs = 30_000 } = options;
+  const retry = is.mergeOptions(RETRY, options.retry as typeof RETRY);
+
+  return {
+    adapterId: "routecraft.adapter.outbox",
+    async subscribe(context, handler, { signal }, onReady, route) {
+      const relay = async (owner: string, rows: OutboxRow[], claimedAt: number): Promise<void> => {
+        const ended = new AbortController();
+        let heldUntil = claimedAt + leaseMs;
+        const renewing = (async () => {
+          while (await pause(leaseMs / 4, ended.signal)) {
+            const askedAt = performance.now();
+            // A renewal that fails only lets the claim lapse, and then nothing more is sent.
+            const held = await storage.renew(owner, leaseMs).catch(() => 0);
+            if (held === rows.length) heldUntil = askedAt + leaseMs;
+          }
+        })();
+        const mayGoOn = (): boolean => !signal.aborted && performance.now() < heldUntil;
+        try {
+          const outcome = await relayBatch(rows, {
+            handler: handler as never,
+            route,
+            retry,
+            mayGoOn,
+          });
+          await storage.finish(owner, outcome);
+        } finally {
+          ended.abort();
+          await renewing;
+        }
+      };
+
+      while (!signal.aborted) {
+        // Each claim has its own owner, so that one which could not be finished is never renewed.
+        const owner = crypto.randomUUID();
+        const claimedAt = performance.now();
+        const rows = await storage.claim(owner, batchSize, leaseMs);
+        onReady();
+        if (rows.length > 0) {
+          const relaying = relay(owner, rows, claimedAt);
+          context.track(relaying.catch(() => {}));
+          await relaying;
+        }
+        await (rows.length === 0 ? pause(pollIntervalMs, signal) : nextTurn());
+      }
+    },
+  };
+}

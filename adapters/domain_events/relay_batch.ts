@@ -1,0 +1,78 @@
+import type { Handler, Route } from "../../src/engine/contracts.ts";
+import { HeadersKeys } from "../../src/engine/headers.ts";
+import { Tally } from "../../src/engine/tally.ts";
+import { messageOf } from "../../src/errors.ts";
+import { redactText } from "../../src/logging/redact.ts";
+import { backoffAfter, type RetryOptions } from "../../src/resilience/retry.ts";
+import { Queue } from "../../src/values/queue.ts";
+import { inboundHeaders } from "../bus/headers.ts";
+import type { EventRecord, OutboxOutcome, OutboxRow } from "./storage.ts";
+
+export interface Relaying {
+  handler: Handler<EventRecord>;
+  route: Route;
+  retry: RetryOptions & { maxAttempts: number };
+  /** Whether more rows may be handed over: the source runs, and the claim has not lapsed. */
+  mayGoOn(): boolean;
+}
+
+/** One line for each aggregate, and one for each ephemeral event. */
+function linesOf(rows: OutboxRow[]): Queue<OutboxRow>[] {
+  const lines = new Map<unknown, Queue<OutboxRow>>();
+  for (const row of rows) {
+    const { aggregateType, aggregateId } = row.record;
+    const owner = aggregateId == null ? row : `${aggregateType}\0${aggregateId}`;
+    if (!lines.has(owner)) lines.set(owner, new Queue());
+    lines.get(owner)!.push(row);
+  }
+  return [...lines.values()];
+}
+
+/**
+ * Runs claimed rows through the route, in rounds that take the oldest of each aggregate. The next
+ * waits for its settlement, so that no batch, concurrency or failure can put it ahead.
+ */
+export async function relayBatch(rows: OutboxRow[], given: Relaying): Promise<OutboxOutcome> {
+  const { handler, route, retry, mayGoOn } = given;
+  const outcome: OutboxOutcome = { delivered: [], failed: [] };
+  const unsettled = new Tally();
+  let nextRound: Queue<OutboxRow>[] = [];
+
+  const send = (line: Queue<OutboxRow>): Promise<unknown> => {
+    const { position, failures, record: { metadata, ...event }, error } = line.shift()!;
+    const attempt = failures + 1;
+    const headers = inboundHeaders(Object.entries(metadata ?? {}));
+    headers[HeadersKeys.EVENT_ID] = event.id;
+    headers[HeadersKeys.EVENT_TYPE] = event.key;
+    headers[HeadersKeys.EVENT_ATTEMPT] = attempt;
+    headers[HeadersKeys.EVENT_PUBLISHED_AT] = event.timestamp.toJSON();
+    if (event.aggregateId != null) headers[HeadersKeys.EVENT_KEY] = event.aggregateId;
+    unsettled.add();
+    return handler(event, headers, (settlement) => {
+      if (settlement.ack) {
+        outcome.delivered.push(position);
+        if (line.size > 0) nextRound.push(line);
+      } else {
+        const waitMs = backoffAfter(attempt, retry, settlement.error);
+        const message = redactText(messageOf(settlement.error)).replaceAll("\0", "").slice(0, 4000);
+        outcome.failed.push({ position, waitMs, error: message });
+      }
+      unsettled.done();
+    }, { error, redelivers: attempt < retry.maxAttempts });
+  };
+
+  for (let round = linesOf(rows); round.length > 0 && mayGoOn(); round = nextRound) {
+    nextRound = [];
+    for (const line of round) {
+      if (!mayGoOn()) break;
+      // A row that failed may have failed its whole batch, and must not do so for ever.
+      const alone = route.definition.batch && line.peek()!.failures > 0;
+      if (alone) route.flush();
+      await send(line);
+      if (alone) route.flush();
+    }
+    route.flush();
+    await unsettled.idle();
+  }
+  return outcome;
+}

@@ -1,0 +1,120 @@
+import { execFileSync, spawn } from "node:child_process";
+import { chownSync, existsSync, readdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import process from "node:process";
+import pg from "pg";
+import { findProgram, freePort, testNeeding } from "./peers.ts";
+import { tempFolder } from "./temp.ts";
+
+const DEBIAN = "/usr/lib/postgresql";
+const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => b - a) : [];
+const initdb = findProgram("initdb", versions.map((version) => join(DEBIAN, version, "bin")));
+const PASSWORD = "s3cret/pw";
+
+/** `test`, for what needs PostgreSQL. */
+export const postgresTest = testNeeding(initdb, "apt-get install postgresql");
+export const hasPostgres = initdb !== undefined;
+
+/** PostgreSQL refuses to run as root. */
+function unprivileged() {
+  if (process.getuid?.() !== 0) return {};
+  const id = (flag) => Number(execFileSync("id", [flag, "nobody"], { encoding: "utf8" }));
+  return { uid: id("-u"), gid: id("-g") };
+}
+
+/**
+ * Starts a PostgreSQL on a free loopback port. It keeps what was committed through `halt()` and
+ * `resume()`. End it with `remove()`.
+ */
+export async function startPostgres() {
+  const folder = tempFolder({ password: PASSWORD });
+  const user = unprivileged();
+  if (user.uid) chownSync(folder.root, user.uid, user.gid);
+  const data = folder.path("data");
+  let child, exited, port, databases = 0;
+  // SIGQUIT is the abrupt stop that also ends its children.
+  const kill = () => child.kill("SIGQUIT");
+
+  /** Resolves when the program prints `ready`, or, without one, when it succeeds. */
+  const run = (program, args, ready) =>
+    new Promise((resolve, reject) => {
+      let log = "";
+      child = spawn(program, args, {
+        ...user,
+        cwd: folder.root,
+        stdio: ["ignore", "ignore", "pipe"],
+      });
+      child.stderr.on("data", (text) => {
+        log += text;
+        if (ready && log.includes(ready)) resolve();
+      });
+      process.once("exit", kill);
+      exited = new Promise((done) => child.once("close", done)).then((code) => {
+        process.off("exit", kill);
+        if (code === 0 && !ready) resolve();
+        else reject(new Error(`${program} failed:\n${log}`));
+      });
+    });
+  const launch = () =>
+    run(join(dirname(initdb), "postgres"), [
+      ...["-D", data, "-p", String(port), "-h", "127.0.0.1", "-k", ""],
+      // Only processes are killed here, never the machine, so the disk need not be waited for.
+      ...["-c", "fsync=off", "-c", "shared_buffers=16MB", "-c", "lc_messages=C"],
+    ], "ready to accept connections");
+
+  await run(initdb, [
+    ...["-D", data, "-U", "waycraft", "-E", "UTF8", "--no-locale", "--no-sync"],
+    ...["-A", "scram-sha-256", "--pwfile", folder.path("password")],
+  ]);
+  // Another test may take the port between its choice and its use.
+  for (let tries = 1;; tries++) {
+    port = await freePort();
+    try {
+      await launch();
+      break;
+    } catch (error) {
+      if (tries === 3) throw error;
+    }
+  }
+
+  const urlOf = (name) =>
+    `postgres://waycraft:${encodeURIComponent(PASSWORD)}@127.0.0.1:${port}/${name}`;
+  const server = {
+    port,
+    url: urlOf("postgres"),
+    /** Makes an empty database, and gives its URL. */
+    async newDatabase() {
+      const name = `test_${++databases}`;
+      await sql(server.url, `CREATE DATABASE ${name}`);
+      return urlOf(name);
+    },
+    /** Stops it abruptly, as a crash would. */
+    halt: () => (kill(), exited),
+    /** Starts it again, on the same port and folder. */
+    resume: launch,
+    restart: () => server.halt().then(launch),
+    remove: () => server.halt().then(folder.remove),
+  };
+  return server;
+}
+
+/** Runs one statement on a connection of its own, and gives its rows. */
+export async function sql(url, text, values) {
+  const client = new pg.Client(url);
+  await client.connect();
+  try {
+    return (await client.query(text, values)).rows;
+  } finally {
+    await client.end();
+  }
+}
+
+/** Runs `body` with a PostgreSQL of its own. */
+export async function withPostgres(body) {
+  const server = await startPostgres();
+  try {
+    return await body(server);
+  } finally {
+    await server.remove();
+  }
+}
