@@ -10,7 +10,7 @@ import { LEVELS, type LogSink } from "../../src/logging/logger.ts";
 import { type Flag, type Flags, UsageError } from "./command.ts";
 import { DEFAULT_STATE_PATH, stateAt } from "./default_state.ts";
 import { loadEnvFiles } from "./env_files.ts";
-import { loadFolderConfig, loadProject } from "./load.ts";
+import { asExported, loadFolderConfig, loadProject, type Project } from "./load.ts";
 
 export const STATE_FLAGS: Record<string, Flag> = {
   env: { value: "FILE", help: "Load this file, in place of .env and .env.local" },
@@ -60,9 +60,10 @@ export async function setUp(
   // The variable outranks the configuration, and the flag outranks both.
   if (level) process.env.LOG_LEVEL = level;
   await loadEnvFiles(env);
-  const { routes, config } = target === undefined
+  const { routes, config, context: exported }: Project = target === undefined
     ? { routes: [], config: state ? {} : { state: (await loadFolderConfig()).state } }
     : await loadProject(target);
+  if (exported) return asExported(exported, flags);
 
   const builder = context().with(config).with(extra).routes(routes);
   if (logFile) {

@@ -1,0 +1,6 @@
+/**
+ * Language models and embeddings.
+ *
+ * @module
+ */
+export {};

@@ -1,0 +1,6 @@
+/**
+ * A browser as a destination.
+ *
+ * @module
+ */
+export {};

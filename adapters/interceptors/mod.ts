@@ -1,0 +1,6 @@
+/**
+ * Interceptors for RPC servers and clients.
+ *
+ * @module
+ */
+export {};

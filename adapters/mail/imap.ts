@@ -1,0 +1,6 @@
+/**
+ * The reading half of mail alone.
+ *
+ * @module
+ */
+export {};

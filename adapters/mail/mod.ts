@@ -1,0 +1,6 @@
+/**
+ * Mail: reading over IMAP, and sending over SMTP.
+ *
+ * @module
+ */
+export {};

@@ -1,0 +1,6 @@
+/**
+ * MCP: capabilities as tools, and tools as destinations.
+ *
+ * @module
+ */
+export {};

@@ -1,0 +1,6 @@
+/**
+ * Connect, gRPC and gRPC-Web.
+ *
+ * @module
+ */
+export {};
