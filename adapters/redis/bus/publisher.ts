@@ -11,7 +11,7 @@ const MAX_WAITING = 100_000;
 const GROUP_EVENTS = 1000;
 /** A group must be sent well within the timeout, however large its events are. */
 const GROUP_BYTES = 4 * 2 ** 20;
-/** Redis trims whole nodes of this many entries, so trying more often would gain nothing. */
+/** Redis trims whole nodes of up to this many entries, so trying more often would gain little. */
 const TRIM_EVERY = 100;
 
 interface Waiting {
