@@ -2,7 +2,7 @@ import type { Destination, Source } from "../../src/engine/contracts.ts";
 import { type ExchangeHeaders, HeadersKeys } from "../../src/engine/headers.ts";
 import { checkOptions } from "../../src/options.ts";
 import { fileAdapter } from "./file_adapter.ts";
-import type { Origin } from "./file_error.ts";
+import { type Origin, unreadable } from "./file_error.ts";
 import type { FileRecord, RecordParser } from "./format.ts";
 import { JSON_RULES, type JsonParseOptions, type Replacer } from "./json/options.ts";
 import { mayHaveLongInteger, NOTHING, parseJson } from "./json/parse.ts";
@@ -80,7 +80,11 @@ export function jsonl(
     name: "jsonl",
     defaultMode: "append",
     linewise: true,
-    records: (origin) => lineParser(options, origin),
+    records(origin) {
+      if (!/^\s*[[{][ \t]*[\r\n]/.test(origin.head)) return lineParser(options, origin);
+      const problem = "it is one JSON document over several lines, not JSON Lines";
+      throw unreadable({ path: origin.path }, problem, "Read it with json().");
+    },
     reread(raw, { [HeadersKeys.JSONL_PATH]: path, [HeadersKeys.JSONL_LINE]: line }, warn) {
       return parseJson(raw, options, { path: String(path), warn }, Number(line));
     },

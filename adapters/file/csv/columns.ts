@@ -5,6 +5,8 @@ import { dateReadings } from "./dates.ts";
 import { numberReadings } from "./numbers.ts";
 import { type CsvColumnValues, type CsvOptions, looseName } from "./options.ts";
 
+/** Digits and signs as a Chinese or Japanese keyboard types them. */
+const FULL_WIDTH = /[\uFF01-\uFF5E]/g;
 const TRUE = /^(?:true|t|yes|y|1|on|wahr|ja|vrai|oui|verdadero|s[ií])$/i;
 const FALSE = /^(?:false|f|no|n|0|off|falsch|nein|nee|faux|non|falso)$/i;
 
@@ -64,7 +66,8 @@ export class Column {
     return Number.isInteger(value) ? value : new BadCell("is not a whole number");
   }
 
-  #readings(text: string): Readings<number> {
+  #readings(cell: string): Readings<number> {
+    const text = cell.replace(FULL_WIDTH, (character) => character.normalize("NFKC"));
     return this.#type === "date" ? dateReadings(text, this.#order) : numberReadings(text);
   }
 

@@ -11,6 +11,8 @@ import { headerIndex } from "./titles.ts";
 export interface Layout {
   /** Empty for a file of one column, whose commas are text. */
   delimiter: string;
+  /** Whether a space follows each delimiter, as in `1, 2, 3`. */
+  isSpaced: boolean;
   /** The first line after the header. */
   dataLine: number;
   /** The keys of a row, all different. Without them rows are arrays. */
@@ -58,6 +60,16 @@ function widthsOf(
   return { shown, most: surplus.length * 2 > data.length ? width + 1 : width };
 }
 
+/** Whether the header and every row have a space after each delimiter, and the header no other. */
+function isSpacedTable({ delimiter, rows, first }: View, quote: string): boolean {
+  const table = rows.slice(first).map(({ raw }) =>
+    raw.split(quote).filter((_, at) => at % 2 === 0).join("x").split(delimiter)
+  );
+  return delimiter !== "" && table.length > 1 && table[0].length > 1 &&
+    table[0].every((name, at) => name === (at === 0 ? "" : " ") + name.trim()) &&
+    table.every((cells) => cells.slice(1).every((cell) => cell === "" || cell[0] === " "));
+}
+
 /** Finds the delimiter and the header. Gives `undefined` if the head does not reach the header. */
 export function detectLayout(
   { path, head, headIsAll, warn }: RecordOrigin,
@@ -70,18 +82,22 @@ export function detectLayout(
   const known = options.delimiter ?? declared?.[1] ?? declared?.[2];
   const firstLine = Math.max(skipLines ?? 0, declared ? 1 : 0) + 1;
   const given = namesGiven(options);
-  const viewOf = (delimiter: string): View => {
-    const rows = sampleRows(head, { ...quoting, delimiter }, firstLine, headIsAll);
+  const viewOf = (delimiter: string, isSpaced = false): View => {
+    const rows = sampleRows(head, { ...quoting, delimiter, isSpaced }, firstLine, headIsAll);
     const mayHaveTitles = hasHeader && skipLines === undefined;
     const first = mayHaveTitles ? headerIndex(rows, given ? [] : Object.keys(columns)) : 0;
     return { delimiter, rows, first };
   };
   const names = given ?? (options.columns && !hasHeader ? Object.keys(columns) : undefined);
   const candidates = names?.length === 1 ? [] : DELIMITERS.filter((one) => head.includes(one));
-  const { delimiter, rows, first } = known !== undefined
+  const view = known !== undefined
     ? viewOf(known)
-    : chooseView(candidates.map(viewOf), path, hasHeader) ?? viewOf(hasHeader ? "" : ",");
+    : chooseView(candidates.map((one) => viewOf(one)), path, hasHeader) ??
+      viewOf(hasHeader ? "" : ",");
+  const isSpaced = hasHeader && !options.delimiter && isSpacedTable(view, quoting.quote);
+  const { delimiter, rows, first } = isSpaced ? viewOf(view.delimiter, true) : view;
   if (rows.length === 0 && !headIsAll) return undefined;
+  if (rows.length === 0 && hasHeader) warn(`${path} is empty: it has not even a header.`);
 
   // `headers` names the columns of a file that has no header, but it also writes one.
   const repeatsNames = given && options.header === undefined &&
@@ -104,6 +120,7 @@ export function detectLayout(
   const named = names?.length ?? (header?.cells.findLastIndex(isFilled) ?? -1) + 1;
   return {
     delimiter: keys?.length === 1 && known === undefined ? "" : delimiter,
+    isSpaced,
     // A file with no header row at all has no records either.
     dataLine: hasHeader && !header ? Infinity : dataLine,
     names: keys,

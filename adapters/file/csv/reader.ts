@@ -4,12 +4,14 @@ import type { Chunk, FileRecord, Parsed, RecordOrigin, RecordParser } from "../f
 import { DEFAULTS } from "../options.ts";
 import { detectLayout, type Layout } from "./layout.ts";
 import { type CsvOptions, namesGiven, quotingOf } from "./options.ts";
+import { isFigure } from "./sample.ts";
 import { isFilled, Scanner } from "./scanner.ts";
 import { Table } from "./table.ts";
 
 /** On a bad record: what a replay needs to read it when the file is gone. */
 const LAYOUT = "routecraft.csv.layout";
 const VERSION = 1;
+const TOTALS = /^\s*(?:(?:grand )?totals?|sum|summe|gesamt|totaal|totale):?\s*$/i;
 
 type Conventions = Pick<CsvOptions, "dateOrder" | "decimal">;
 
@@ -49,8 +51,8 @@ class CsvParser implements RecordParser {
   }
 
   #scan({ text, line, isLast, isFull }: Omit<Chunk, "row">): Scanner {
-    const { delimiter, dataLine } = this.#layout;
-    const dialect = { ...quotingOf(this.#options), delimiter };
+    const { delimiter, isSpaced, dataLine } = this.#layout;
+    const dialect = { ...quotingOf(this.#options), delimiter, isSpaced };
     const scanner = new Scanner(text, dialect, line, isLast, isFull);
     scanner.skipTo(dataLine);
     return scanner;
@@ -83,18 +85,29 @@ class CsvParser implements RecordParser {
       }
       records.push({ body, headers, error, line, lastLine: scanner.line - 1 });
     }
+    if (records.at(-1)?.lastLine === scanner.line - 1) this.#warnOfTotals(scanner);
     return { records, line: scanner.line, isOpen: scanner.isOpen };
   }
 
+  /** A sum under the table cannot be told from a row for certain, so it is read as one. */
+  #warnOfTotals({ cells: [label = "", ...sums], firstLine }: Scanner): void {
+    const filled = sums.filter(isFilled);
+    if (!TOTALS.test(label) || filled.length === 0 || !filled.every(isFigure)) return;
+    const { path, warn } = this.#origin;
+    warn(
+      `Line ${firstLine} of ${path} looks like a row of totals. If it is, drop it with filter().`,
+    );
+  }
+
   #describe(): string {
-    const { delimiter, names, shown, most } = this.#layout;
+    const { dataLine: _, ...layout } = this.#layout;
     const settled = (...choices: string[]): string | undefined => {
       const found = new Set(this.#table.columns.map(({ convention }) => convention?.settled));
       const [only, rival] = choices.filter((choice) => found.has(choice));
       return rival ? undefined : only;
     };
     const conventions = { dateOrder: settled("dmy", "mdy", "ymd"), decimal: settled(".", ",") };
-    return JSON.stringify({ version: VERSION, delimiter, names, shown, most, ...conventions });
+    return JSON.stringify({ version: VERSION, ...layout, ...conventions });
   }
 }
 
@@ -113,8 +126,9 @@ export function rereadRow(raw: string, headers: ExchangeHeaders, options: CsvOpt
   const given = namesGiven(options);
   const layout = given ? { ...stored, names: [...given], shown: given.length } : stored;
   layout.most = Math.max(layout.most, layout.shown);
+  const dialect = { ...quotingOf(options), delimiter, isSpaced: stored.isSpaced };
   const line = Number(headers[HeadersKeys.FILE_LINE]);
-  const scanner = new Scanner(raw, { ...quotingOf(options), delimiter }, line, true);
+  const scanner = new Scanner(raw, dialect, line, true);
   scanner.next();
   const path = String(headers[HeadersKeys.CSV_PATH]);
   return new Table(path, layout, { ...options, dateOrder, decimal }).bodyOf(scanner);

@@ -6,6 +6,8 @@ export interface Dialect {
   delimiter: string;
   quote: string;
   escape: string;
+  /** Whether a space after a delimiter is a part of it. */
+  isSpaced?: boolean | undefined;
 }
 
 /**
@@ -56,7 +58,7 @@ export class Scanner {
   /** Moves to the next row, if there is a whole one. */
   next(): boolean {
     const text = this.#text;
-    const { delimiter, quote } = this.#dialect;
+    const { delimiter, quote, isSpaced } = this.#dialect;
     const quoteCode = quote.charCodeAt(0);
     const delimiterCode = delimiter ? delimiter.charCodeAt(0) : -1;
     let at = this.#at;
@@ -69,6 +71,7 @@ export class Scanner {
     this.isLoose = false;
 
     for (;; at += delimiter.length) {
+      if (isSpaced && cells.length > 0 && text[at] === " ") at++;
       const start = at;
       let close = -1;
       let inner = "";
