@@ -73,7 +73,9 @@ export function csvSerializer(target: Target, options: CsvOptions): Serializer {
     const values = new Array(names.length);
     for (const key of Object.keys(row)) {
       if (!places.has(key)) {
-        const [place, rival] = placesOf(key, names);
+        // A name that looks like a formula stands behind its apostrophe in the file.
+        const isEscaped = !names.includes(key) && names.includes(`'${key}`);
+        const [place, rival] = placesOf(isEscaped ? `'${key}` : key, names);
         if (place !== undefined && rival === undefined) places.set(key, place);
       }
       const place = places.get(key);

@@ -12,7 +12,18 @@ const LONG_INTEGER = /(?<![\w".])\d{16}/;
 /** What `parseJson` gives for a text that has only comments. */
 export const NOTHING: unique symbol = Symbol("nothing");
 
-export const mayHaveLongInteger = (text: string): boolean => LONG_INTEGER.test(text);
+export function mayHaveLongInteger(text: string): boolean {
+  // Sixteen digits in a row must cover two of every eighth character, which most texts never do.
+  for (let at = 7, wasDigit = false; at < text.length; at += 8) {
+    const code = text.charCodeAt(at);
+    const isDigit = code >= 0x30 && code <= 0x39;
+    if (isDigit && wasDigit && LONG_INTEGER.test(text.slice(Math.max(0, at - 16), at + 8))) {
+      return true;
+    }
+    wasDigit = isDigit;
+  }
+  return false;
+}
 
 /** Counts brackets, so that no parser, reviver or copy is sent deeper than the stack goes. */
 function isDeeperThan(most: number, text: string): boolean {

@@ -23,14 +23,14 @@ export async function emitFile(
   path: string,
   unlessHash?: string,
 ): Promise<string | undefined> {
-  const { handler, settings, signal } = run;
+  const { offer, settings, signal } = run;
   const reading = { ...run, path };
   try {
     checkInside(settings.root, path);
     if (!settings.chunked) {
       const { body, hash } = await withInput(path, signal, (input) => readWhole(input, reading));
       if (hash === unlessHash || run.isStopped) return hash;
-      await handler(body, { [FILE_PATH]: path, [FILE_CONTENT_HASH]: hash });
+      await offer(body, { [FILE_PATH]: path, [FILE_CONTENT_HASH]: hash });
       return hash;
     }
     return await withInput(path, signal, async (input) => {
@@ -41,7 +41,8 @@ export async function emitFile(
           if (run.isStopped) return hash;
           const { body, headers, error } = records[at];
           if (hash) headers[FILE_CONTENT_HASH] = hash;
-          await handler(body, headers, undefined, error ? { error } : undefined);
+          const room = offer(body, headers, undefined, error ? { error } : undefined);
+          if (room instanceof Promise) await room;
         }
       }
       return hash;

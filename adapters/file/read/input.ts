@@ -2,7 +2,7 @@ import type { Stats } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import type { Readable } from "node:stream";
 import { fs, standardStreams } from "../../../src/platform/files.ts";
-import { finishesWithin } from "../../../src/resilience/sleep.ts";
+import { abortable, finishesWithin } from "../../../src/resilience/sleep.ts";
 import { STANDARD_STREAM } from "../options.ts";
 import { joinBytes, NO_BYTES } from "../text/bytes.ts";
 
@@ -70,7 +70,6 @@ class PipeInput implements Input {
     this.#stream = stream;
     this.#pieces = stream[Symbol.asyncIterator]();
     this.#signal = signal;
-    signal?.addEventListener("abort", this.close, { once: true });
   }
 
   async read(offset: number, length: number, patient = false): Promise<Uint8Array> {
@@ -78,9 +77,9 @@ class PipeInput implements Input {
     for (let size = parts[0].length; size === 0 || (patient && size < length);) {
       this.#next ??= this.#pieces.next();
       if (size > 0 && !await finishesWithin(this.#next, SILENCE_MS)) break;
-      const { done, value } = await this.#next;
       // A pipe that a stop closed has not ended, and its last line may be half there.
-      this.#signal?.throwIfAborted();
+      const { done, value } =
+        await (this.#signal ? abortable(this.#next, this.#signal) : this.#next);
       if (done) break;
       this.#next = undefined;
       parts.push(value);
@@ -90,11 +89,10 @@ class PipeInput implements Input {
     return (this.#bytes = joinBytes(parts)).subarray(0, length);
   }
 
-  close = (): Promise<void> => {
-    this.#signal?.removeEventListener("abort", this.close);
+  close(): Promise<void> {
     this.#stream.destroy();
     return Promise.resolve();
-  };
+  }
 }
 
 export async function openInput(path: string, signal?: AbortSignal): Promise<Input> {

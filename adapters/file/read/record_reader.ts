@@ -129,8 +129,8 @@ class RecordReader {
     const { encoding, ends } = this.#decoder;
     const { path, settings: { maxRecordBytes } } = this.#reading;
     const { line, row } = start;
-    const raw = new TextDecoder(encoding)
-      .decode(pending.subarray(0, RAW_BYTES_KEPT), { stream: true }).split(/[\r\n]/)[0];
+    const kept = pending.subarray(0, Math.min(maxRecordBytes, RAW_BYTES_KEPT));
+    const raw = new TextDecoder(encoding).decode(kept, { stream: true });
     let end = start;
     const pass = (count: number): void => {
       end = advance(end, pending.subarray(0, count), line + 1, row + 1);

@@ -1,6 +1,7 @@
 import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
 import type { Source } from "../../../src/engine/contracts.ts";
 import { HeadersKeys } from "../../../src/engine/headers.ts";
+import { offerOf } from "../../../src/engine/intake.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
 import { fs } from "../../../src/platform/files.ts";
 import { fileError, unreadable, type Warn, warningOnce } from "../file_error.ts";
@@ -44,7 +45,7 @@ export function fileSource(
       const run: Subscription = {
         context,
         route,
-        handler,
+        offer: offerOf(handler),
         signal,
         format,
         settings,

@@ -1,6 +1,7 @@
 import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Handler, Route } from "../../../src/engine/contracts.ts";
+import type { Route } from "../../../src/engine/contracts.ts";
 import { HeadersKeys } from "../../../src/engine/headers.ts";
+import type { Offer } from "../../../src/engine/intake.ts";
 import { fileError } from "../file_error.ts";
 import type { Reading } from "./record_reader.ts";
 
@@ -8,7 +9,8 @@ import type { Reading } from "./record_reader.ts";
 export interface Subscription extends Omit<Reading, "path"> {
   context: CraftContext;
   route: Route;
-  handler: Handler<unknown>;
+  /** The `handler`, which gives no promise while there is room. */
+  offer: Offer;
   signal: AbortSignal;
   /** Whether `signal` has aborted. Asking the signal for each record shows in a profile. */
   isStopped: boolean;
@@ -20,7 +22,7 @@ export interface Subscription extends Omit<Reading, "path"> {
 /** Fails one message for a file that cannot be read. The file is still there, so none is stored. */
 export async function failFile(run: Subscription, path: string, cause: unknown): Promise<void> {
   if (run.isStopped) return;
-  await run.handler(undefined, { [HeadersKeys.FILE_PATH]: path }, undefined, {
+  await run.offer(undefined, { [HeadersKeys.FILE_PATH]: path }, undefined, {
     error: fileError("read", path, cause),
     redelivers: true,
   });

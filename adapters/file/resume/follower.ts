@@ -30,7 +30,7 @@ export class Follower {
   /** Reads on, to where the file went when it was last looked at. */
   async readOn(input: FileInput, writer: Writer): Promise<void> {
     const run = this.#run;
-    const { handler } = run;
+    const { offer } = run;
     const inode = String(input.stats.ino);
     const from = this.position ?? { ...START, hash: sha256(), inode };
     let { unfinished } = from;
@@ -47,10 +47,12 @@ export class Follower {
           // It may only be half written, so it is no dead letter yet: the next read has it again.
           const redelivers = error !== undefined && at === mayGrow;
           const settle = settleOf(at, redelivers);
-          if (unfinished && this.#isRepeat(batch, unfinished, records[at], redelivers)) {
-            settle?.({ ack: !redelivers } as never);
-          } else await handler(body, headers, settle, error ? { error, redelivers } : undefined);
+          const isRepeat = unfinished && this.#isRepeat(batch, unfinished, records[at], redelivers);
           unfinished = undefined;
+          const room = isRepeat
+            ? settle?.({ ack: !redelivers })
+            : offer(body, headers, settle, error ? { error, redelivers } : undefined);
+          if (room instanceof Promise) await room;
         }
       }
     } finally {

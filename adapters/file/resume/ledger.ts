@@ -1,10 +1,11 @@
 import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Settle } from "../../../src/engine/contracts.ts";
 import { messageOf } from "../../../src/errors.ts";
 import type { Batch } from "../read/batch.ts";
 import { type Checkpoint, digestOf, type Position, toCheckpoint } from "./checkpoints.ts";
 
 const SAVE_EVERY_MS = 200;
+
+type Settle = (settlement: { ack: boolean }) => void;
 
 /** One batch's acknowledgements. */
 interface Span {

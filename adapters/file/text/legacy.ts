@@ -1,4 +1,4 @@
-import { fromWindows1252 } from "./encoding.ts";
+import { fromWindows1252, startsWith } from "./encoding.ts";
 import { LineEnds } from "./line_ends.ts";
 
 /** As windows-1252 these read "Ã©", "â€™" and the like, which nobody types. */
@@ -39,7 +39,7 @@ export function decodeLegacy(bytes: Uint8Array): string {
         at += length - 1;
       }
     }
-    const isSure = characters.some((at) => at === 0 && bytes[0] === 0xef) ||
+    const isSure = startsWith(bytes.subarray(start), 0xef, 0xbb, 0xbf) ||
       characters.some((at) => SURE_LEADS.includes(bytes[at]));
     if (characters.length <= strays && !isSure) continue;
     for (const at of characters) {

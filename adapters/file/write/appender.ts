@@ -56,6 +56,10 @@ export class Appender {
     const existing = this.#group ? this.#existing! : this.#look();
     const added = (this.#serializers.get(format) ?? this.#serializerFor(format))(body);
     const isText = typeof added === "string";
+    if (existing.mayDeclare) {
+      existing.mayDeclare = false;
+      existing.encoding = isText && format.declaredEncoding?.(added) || existing.encoding;
+    }
     let bytes: Uint8Array | undefined = isText ? undefined : added.slice();
     try {
       // Text that the encoding lacks must fail its own message, not the group.

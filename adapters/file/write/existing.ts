@@ -14,6 +14,8 @@ export interface Existing {
   size: number;
   inode: number | undefined;
   encoding: string;
+  /** Whether the first text may still name another, as an HTML page does. */
+  mayDeclare?: boolean;
   lineEnd: string;
   /** Its first lines. */
   head: string;

@@ -25,7 +25,10 @@ export function marked(bytes: Uint8Array, encoding: string, bom: boolean | undef
 export function fileSink(path: string, format: Format, settings: Settings): Sink {
   const label = format.wholeBytes ? "latin1" : settings.encoding;
   return {
-    inspect: () => inspect(path, label, format.declaredEncoding),
+    inspect() {
+      const existing = inspect(path, label, format.declaredEncoding);
+      return { ...existing, mayDeclare: existing.size === 0 && !label && !settings.bom };
+    },
     wasReplaced({ size, inode }) {
       const stats = fs().statSync(path, { throwIfNoEntry: false });
       if (stats && !stats.isFile()) return false;
