@@ -49,13 +49,18 @@ export function report({ work, baseline, measured, ratio, of, atMost, atLeast })
   );
 }
 
-/** Times `ours` beside `theirs`, and reports the ratio of times (`atMost`) or of rates (`atLeast`). */
-export async function compare({ ours, theirs, ...row }) {
-  const [mine, base] = await timeEach(ours, theirs);
-  const measured = `${mine.toFixed(0)} ms beside ${base.toFixed(0)} ms`;
-  report({
-    ...row,
-    measured,
-    ...row.atMost ? { of: "time", ratio: mine / base } : { of: "rate", ratio: base / mine },
+/** Times `ours` beside each rival's `theirs`, and reports ratios of times (`atMost`) or of rates (`atLeast`). */
+export async function compareAll(work, ours, rivals) {
+  const [mine, ...bases] = await timeEach(ours, ...rivals.map(({ theirs }) => theirs));
+  rivals.forEach((row, at) => {
+    const base = bases[at];
+    report({
+      ...row,
+      work,
+      measured: `${mine.toFixed(0)} ms beside ${base.toFixed(0)} ms`,
+      ...row.atMost ? { of: "time", ratio: mine / base } : { of: "rate", ratio: base / mine },
+    });
   });
 }
+
+export const compare = ({ work, ours, ...rival }) => compareAll(work, ours, [rival]);

@@ -20,5 +20,5 @@ await compare({
   baseline: "the same route with 100,000",
   ours: splitting(1_000_000),
   theirs: splitting(100_000),
-  atMost: 15,
+  atMost: 12,
 });
