@@ -1,4 +1,5 @@
 import type { Logger } from "../logging/logger.ts";
+import { uuid } from "../values/uuid.ts";
 import type { CraftContext } from "./context.ts";
 import type { Flight } from "./flight.ts";
 import { type ExchangeHeaders, headersFor, HeadersKeys } from "./headers.ts";
@@ -110,7 +111,7 @@ export function openExchange(
   anchor: Anchor,
 ): Exchange {
   const { context } = route;
-  const id = crypto.randomUUID();
+  const id = uuid();
   return new LiveExchange(
     context,
     id,
@@ -153,7 +154,9 @@ export function lend(exchange: Exchange): Exchange {
 
 /** Takes on what user code changed in place on the lent exchange, and then what it returned. */
 export function takeBack(exchange: Exchange, result: unknown): undefined {
-  adopt(exchange, anchorOf(exchange).lent);
+  const lent = anchorOf(exchange).lent as Exchange;
+  if (lent.headers === exchange.headers) exchange.body = lent.body;
+  else adopt(exchange, lent);
   if (result !== undefined) adopt(exchange, result);
 }
 

@@ -67,11 +67,14 @@ export function headersFor(
     "routecraft.context_id": contextId,
     "routecraft.operation": "from",
   };
-  if (!given) return headers;
+  return given ? stamp(fill(headers, given), id, routeId, contextId) : headers;
+}
+
+function fill(headers: ExchangeHeaders, given: ExchangeHeaders): ExchangeHeaders {
   for (const name in given) {
     if (name !== "__proto__") headers[name] = given[name];
   }
-  return stamp(headers, id, routeId, contextId);
+  return headers;
 }
 
 function stamp(

@@ -123,23 +123,13 @@ export class Message implements Owner, Anchor, Landing {
     });
   }
 
-  settle(ack: boolean, { outcome, exchange, error, reason }: Ending): void {
+  settle(ack: boolean, ending: Ending): void {
     if (this.#outcome) return;
-    this.#outcome = outcome;
+    const outcome = this.#outcome = ending.outcome!;
     const route = this.#route;
-    count(route.totals, outcome!);
-    if (this.options?.parent === undefined) count(route.engine.totals, outcome!);
-    if (this.#settle) {
-      const settlement: Settlement = { ack, outcome: outcome!, exchange };
-      if (outcome === "failed") settlement.error = error;
-      else if (outcome === "dropped") settlement.reason = reason;
-      try {
-        const result = this.#settle(settlement);
-        if (isThenable(result)) route.context.track(result);
-      } catch (err) {
-        exchange.logger.error({ err }, "The source's settle callback failed");
-      }
-    }
+    count(route.totals, outcome);
+    if (this.options?.parent === undefined) count(route.engine.totals, outcome);
+    if (this.#settle) tell(this.#settle, ack, ending);
     route.work.done();
   }
 
@@ -173,4 +163,16 @@ function count(totals: Totals, outcome: Outcome): void {
   // A named field is faster than a computed one, and most messages complete.
   if (outcome === "completed") totals.completed++;
   else totals[outcome]++;
+}
+
+function tell(settle: Settle, ack: boolean, { outcome, exchange, error, reason }: Ending): void {
+  const settlement: Settlement = { ack, outcome: outcome!, exchange };
+  if (outcome === "failed") settlement.error = error;
+  else if (outcome === "dropped") settlement.reason = reason;
+  try {
+    const result = settle(settlement);
+    if (isThenable(result)) exchange.context.track(result);
+  } catch (err) {
+    exchange.logger.error({ err }, "The source's settle callback failed");
+  }
 }

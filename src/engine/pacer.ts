@@ -24,7 +24,10 @@ export class Pacer {
 
   /** The wait for the next turn, when this slice is used up. */
   due(): Promise<void> | undefined {
-    if (--this.#countdown > 0) return undefined;
+    return --this.#countdown > 0 ? undefined : this.#look();
+  }
+
+  #look(): Promise<void> | undefined {
     if (this.#pause) return this.#pause;
     const now = performance.now();
     this.#stride = now - this.#checkedAt < 1 ? Math.min(this.#stride * 2, LONGEST_STRIDE) : 1;

@@ -24,7 +24,10 @@ export function runSteps(pipeline: Pipeline, exchange: Exchange, landing: Landin
       const { operation, call, apply, transform } = steps[at];
       exchange.headers["routecraft.operation"] = operation;
       const value = transform ? transform(exchange.body) : call(exchange);
-      if (isThenable(value)) return void resume(steps, at, exchange, value, landing);
+      // `isThenable`, written out, so that what other callers pass it does not slow this check.
+      if (typeof value === "object" && typeof (value as Promise<unknown>)?.then === "function") {
+        return void resume(steps, at, exchange, value as PromiseLike<unknown>, landing);
+      }
       if (transform) exchange.body = value;
       else verdict = apply ? apply(exchange, value) : value as Verdict;
     }

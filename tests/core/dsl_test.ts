@@ -350,3 +350,15 @@ test("spy counts its roles, and pseudo throws or does nothing", async () => {
     1,
   ]);
 });
+
+test("exchange ids are version 4 UUIDs, all different, with every digit random", async () => {
+  const { out } = await through(Array(2000).fill(0), (route) => route);
+  const ids = out.received.map(({ id }) => id);
+  assert.equal(new Set(ids).size, 2000);
+  const digits = [...ids[0]].map((_, at) => [...new Set(ids.map((id) => id[at]))].sort().join(""));
+  const kinds = { "0123456789abcdef": "x", "89ab": "y" };
+  assert.equal(
+    digits.map((seen) => kinds[seen] ?? seen).join(""),
+    "xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx",
+  );
+});
