@@ -11,8 +11,8 @@ export interface RawEvent {
   readonly eventId: string;
   /** The topic. */
   readonly eventType: string;
-  /** Protobuf's binary form, or JSON as UTF-8. */
-  readonly payload: Uint8Array;
+  /** Protobuf's binary form, or JSON. Text stands for its UTF-8 bytes, and saves converting it. */
+  readonly payload: Uint8Array | string;
   /** When it was published, as ISO 8601 text. */
   readonly publishedAt: string;
   /** What it is about, such as an order's id. */

@@ -9,6 +9,7 @@ import {
   type ReaderOptions,
   type StoredEvent,
 } from "./adapter.ts";
+import { payloadBytes } from "./payload.ts";
 
 const PAGE = 100;
 const LONGEST_MESSAGE = 4000;
@@ -17,6 +18,8 @@ const LONGEST_MESSAGE = 4000;
 export interface DeadEvent extends RawEvent {
   /** The letter's id, for `after`, `replay` and `purge`. */
   readonly id: string;
+  /** Protobuf's binary form, or JSON as UTF-8. */
+  readonly payload: Uint8Array;
   /** The group that it failed in. A temporary group has no name. */
   readonly group: string | undefined;
   /** The last error. */
@@ -61,6 +64,7 @@ function letterOf({ id, event }: StoredEvent): DeadEvent {
   return {
     ...event,
     id,
+    payload: payloadBytes(event.payload),
     eventType: fact("topic") ?? event.eventType,
     metadata: new Map([...event.metadata].filter(([name]) => !name.startsWith(DLQ_PREFIX))),
     group: fact("group"),

@@ -18,7 +18,7 @@ function now(): string {
 /** A new event. What `options.metadata` holds is added to `metadata`. */
 export function eventOf(
   topic: string,
-  payload: Uint8Array,
+  payload: RawEvent["payload"],
   options: PublishOptions | undefined,
   metadata: Map<string, string> = new Map(),
 ): RawEvent {

@@ -17,10 +17,10 @@ class Call implements EventContext {
   readonly eventType: string;
   readonly key: string | undefined;
   readonly attempt: number;
-  readonly metadata: ReadonlyMap<string, string>;
   readonly #delivery: Delivery;
   readonly #logger: Logger;
   #subscription: Subscription | undefined;
+  #metadata: ReadonlyMap<string, string> | undefined;
   #controller: AbortController | undefined;
 
   constructor(delivery: Delivery, subscription: Subscription, logger: Logger) {
@@ -29,13 +29,17 @@ class Call implements EventContext {
     this.eventType = event.eventType;
     this.key = event.key;
     this.attempt = delivery.attempt;
-    this.metadata = event.metadata;
     this.#subscription = subscription;
     this.#logger = logger;
   }
 
   get publishedAt(): Date {
     return new Date(this.#delivery.event.publishedAt);
+  }
+
+  /** A copy, since other attempts and groups may have the same event. */
+  get metadata(): ReadonlyMap<string, string> {
+    return this.#metadata ??= new Map(this.#delivery.event.metadata);
   }
 
   get signal(): AbortSignal {

@@ -4,8 +4,8 @@ import type { Rule } from "../../src/options.ts";
 
 /** Turns an event's data into bytes and back. */
 export interface PayloadCodec {
-  encode(data: unknown): Uint8Array;
-  decode(payload: Uint8Array): unknown;
+  encode(data: unknown): Uint8Array | string;
+  decode(payload: Uint8Array | string): unknown;
 }
 
 export const messageSchema: Rule = [
@@ -19,6 +19,10 @@ let protobuf: typeof Protobuf | undefined;
 let loading: Promise<void> | undefined;
 
 const MAX_DEPTH = 500;
+
+export function payloadBytes(payload: Uint8Array | string): Uint8Array {
+  return typeof payload === "string" ? (encoder ??= new TextEncoder()).encode(payload) : payload;
+}
 
 /** Names what `JSON.stringify` would turn into `{}` or `null`, or choke on. */
 function lostInJson(value: unknown, depth: number): string | undefined {
@@ -49,7 +53,7 @@ function undecodable(expected: string, cause: unknown): RoutecraftError {
 export const jsonCodec: PayloadCodec = {
   encode(data) {
     const lost = lostInJson(data, 0);
-    if (!lost) return (encoder ??= new TextEncoder()).encode(JSON.stringify(data) ?? "");
+    if (!lost) return JSON.stringify(data) ?? "";
     throw new RoutecraftError("RC6007", `The event holds ${lost}, which JSON cannot carry.`, {
       suggestion: "Turn it into plain data first, or publish a protobuf message.",
     });
@@ -57,6 +61,7 @@ export const jsonCodec: PayloadCodec = {
   decode(payload) {
     if (payload.length === 0) return undefined;
     try {
+      if (typeof payload === "string") return JSON.parse(payload);
       return JSON.parse((decoder ??= new TextDecoder("utf-8", { fatal: true })).decode(payload));
     } catch (cause) {
       throw undecodable("JSON", cause);
@@ -94,7 +99,7 @@ export function protobufCodec(schema: Protobuf.DescMessage): PayloadCodec {
     },
     decode(payload) {
       try {
-        return protobuf!.fromBinary(schema, payload);
+        return protobuf!.fromBinary(schema, payloadBytes(payload));
       } catch (cause) {
         throw undecodable(`a ${schema.typeName}`, cause);
       }

@@ -9,6 +9,8 @@ import { failureMetadata } from "./dead_letters.ts";
 
 /** The most events that one subscription holds: running, in a batch, or waiting for a retry. */
 const MAX_HELD = 10_000;
+/** A consumer that gets through a read in less than this keeps nothing from an idle one for long. */
+const QUICK_MS = 100;
 const DEAD_LETTER_RETRY = { backoffMs: 250, exponential: true, maxBackoffMs: 30_000 };
 
 /** What a bus does with failures. */
@@ -42,6 +44,8 @@ export class Subscription {
   readonly #timers = new Set<() => void>();
   readonly #intake = new AbortController();
   #reading: Promise<void> | undefined;
+  #firstOfRead: Delivery | undefined;
+  #lastReadBegunAt = -Infinity;
   #wake: (() => void) | undefined;
   #drained: (() => void)[] = [];
   #stopped = false;
@@ -128,6 +132,7 @@ export class Subscription {
       else if (delivery.refusal) this.#bury(delivery, delivery.refusal);
       else if (this.#mustRunAlone(delivery)) await this.#runAlone(delivery);
       else {
+        if (delivery === this.#firstOfRead) this.#readAhead(delivery);
         this.#running.add();
         const room = this.#runner.run(delivery, this);
         if (room) await room;
@@ -147,14 +152,27 @@ export class Subscription {
       this.#runner.flush?.();
       if (!this.isBusy) { for (const resolve of this.#drained.splice(0)) resolve(); }
     }
-    if (this.#inHand < MAX_HELD) {
-      this.#reading ??= this.#reader.read(this.#intake.signal).then((deliveries) => {
-        for (const delivery of deliveries) this.#ready.push(delivery);
-        this.#reading = undefined;
-        this.#wake?.();
-      });
-    } else this.#runner.flush?.();
+    if (this.#inHand < MAX_HELD) this.#read();
+    else this.#runner.flush?.();
     return woken;
+  }
+
+  #read(): void {
+    this.#reading ??= this.#reader.read(this.#intake.signal).then((deliveries) => {
+      for (const delivery of deliveries) this.#ready.push(delivery);
+      this.#firstOfRead = deliveries[0];
+      this.#reading = undefined;
+      this.#wake?.();
+    });
+  }
+
+  /** A consumer that is quicker than its broker asks for more while it runs what it has. */
+  #readAhead({ attempt }: Delivery): void {
+    const now = performance.now();
+    const isQuick = now - this.#lastReadBegunAt < QUICK_MS;
+    this.#lastReadBegunAt = now;
+    // An event that was tried before may kill the process, and with it all that is held.
+    if (isQuick && attempt === 1 && this.#inHand < MAX_HELD) this.#read();
   }
 
   /** An event must not become a dead letter for the company that it kept. */

@@ -5,7 +5,7 @@ import { show } from "../../src/errors.ts";
 import { whenAborted } from "../../src/resilience/sleep.ts";
 import type { Bus } from "./bus.ts";
 import { inboundHeaders } from "./headers.ts";
-import type { PayloadCodec } from "./payload.ts";
+import { payloadBytes, type PayloadCodec } from "./payload.ts";
 import type { ConsumeOptions } from "./routes.ts";
 import type { Runner, Subscription } from "./subscription.ts";
 
@@ -32,11 +32,12 @@ function routeRunner(
       headers[HeadersKeys.EVENT_ATTEMPT] = delivery.attempt;
       headers[HeadersKeys.EVENT_PUBLISHED_AT] = event.publishedAt;
       if (event.key !== undefined) headers[HeadersKeys.EVENT_KEY] = event.key;
-      let body: unknown = event.payload;
+      let body: unknown;
       let options = REDELIVERS;
       try {
         body = codec.decode(event.payload);
       } catch (error) {
+        body = payloadBytes(event.payload);
         options = { ...REDELIVERS, error };
       }
       return handler(body, headers, ({ ack, error }) => {

@@ -394,7 +394,7 @@ export function busContract(test, label, make) {
         bodies: [{ a: 1 }, "two", [3]],
         delivered: async () =>
           (await adapter.list("t", undefined, 100))
-            .map(({ event }) => JSON.parse(new TextDecoder().decode(event.payload))),
+            .map(({ event }) => JSON.parse(event.payload)),
         sabotage,
         cleanUp: () => adapter.disconnect().then(cleanUp),
       };

@@ -9,12 +9,30 @@ import { newerFormat } from "../../../src/state/codec.ts";
 import type { RawEvent } from "../../bus/adapter.ts";
 
 const VERSION = "1";
+const NO_METADATA: ReadonlyMap<string, string> = new Map();
 export const META = "meta:";
-// Buffer would skip what is not base64, and give a payload that nobody published.
-const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
+/** Such text is its own UTF-8, so most JSON needs no bytes made of it. */
+const NOT_ASCII = /[\u0080-\uffff]/;
 
 /** An entry as Redis gives it: its id, and its fields' names and values in turn. */
 export type Entry = [id: string, fields: string[]];
+
+export type RawEntry = [id: Buffer, fields: Buffer[]];
+
+function spells(bytes: Buffer, text: string | undefined): boolean {
+  if (bytes.length !== text?.length) return false;
+  for (let at = bytes.length - 1; at >= 0; at--) {
+    if (bytes[at] !== text.charCodeAt(at) || bytes[at] > 127) return false;
+  }
+  return true;
+}
+
+/** Making strings is most of the cost of a read, and most fields are as in the entry before. */
+export function decodeEntry([id, fields]: RawEntry, [, before]: Entry): Entry {
+  const decode = (bytes: Buffer, at: number): string =>
+    spells(bytes, before[at]) ? before[at] : bytes.toString();
+  return [id.toString(), fields.map(decode)];
+}
 
 export const streamOf = (topic: string): string => `events:${topic}`;
 
@@ -23,10 +41,24 @@ export function keysOf(topic: string): string[] {
   return [streamOf(topic), `events-claims:${topic}`, `events-temporary:${topic}`];
 }
 
+function writePayload(payload: RawEvent["payload"]): string {
+  if (typeof payload === "string" && !NOT_ASCII.test(payload)) return btoa(payload);
+  return Buffer.from(payload).toString("base64");
+}
+
+/** `atob` refuses what is not base64. Buffer would skip it, and give what nobody published. */
+function readPayload(base64: string): RawEvent["payload"] | undefined {
+  try {
+    const binary = atob(base64);
+    return NOT_ASCII.test(binary) ? new Uint8Array(Buffer.from(binary, "latin1")) : binary;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Adds the event's fields to `fields`. */
 export function writeFields(event: RawEvent, fields: string[]): string[] {
-  const { buffer, byteOffset, byteLength } = event.payload;
-  const payload = Buffer.from(buffer, byteOffset, byteLength).toString("base64");
+  const payload = writePayload(event.payload);
   fields.push("eventId", event.eventId, "eventType", event.eventType, "payload", payload);
   fields.push("publishedAt", event.publishedAt, "version", VERSION);
   if (event.key !== undefined) fields.push("key", event.key);
@@ -45,7 +77,7 @@ export interface ReadEntry {
 
 /** Never throws. Another producer may leave out all but `payload`. */
 export function readEntry(topic: string, [id, fields]: Entry): ReadEntry {
-  const metadata = new Map<string, string>();
+  let metadata: Map<string, string> | undefined;
   let eventId = id, eventType = topic, version = VERSION;
   let text, publishedAt, key, onlyFor;
   for (let at = 0; at < fields.length; at += 2) {
@@ -57,20 +89,24 @@ export function readEntry(topic: string, [id, fields]: Entry): ReadEntry {
     else if (name === "version") version = value;
     else if (name === "key") key = value;
     else if (name === "onlyFor") onlyFor = value;
-    else if (name.startsWith(META)) metadata.set(name.slice(META.length), value);
+    else if (name.startsWith(META)) (metadata ??= new Map()).set(name.slice(META.length), value);
   }
-  const isBase64 = text !== undefined && BASE64.test(text);
-  const bytes = Buffer.from(text ?? "", isBase64 ? "base64" : "utf8");
-  // A plain view, so that a protobuf message's bytes fields are the same on every adapter.
-  const payload = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
+  const payload = text === undefined ? undefined : readPayload(text);
   publishedAt ??= new Date(parseInt(id)).toJSON() ?? "";
   let refusal: Error | undefined;
   if (version !== VERSION) {
     refusal = newerFormat(`Entry ${id} of ${streamOf(topic)}`, Number(version), Number(VERSION));
-  } else if (!isBase64) {
+  } else if (payload === undefined) {
     const message = `Entry ${id} of ${streamOf(topic)} has no payload field in base64.`;
     refusal = new RoutecraftError("RC6006", message, { suggestion: "Mend its publisher." });
   }
-  const event = { eventId, eventType, payload, publishedAt, key, metadata };
+  const event = {
+    eventId,
+    eventType,
+    payload: payload ?? text ?? "",
+    publishedAt,
+    key,
+    metadata: metadata ?? NO_METADATA,
+  };
   return { id, event, refusal, onlyFor };
 }

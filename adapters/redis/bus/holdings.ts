@@ -1,4 +1,4 @@
-import { onNextTurn } from "../../../src/platform/turn.ts";
+import type { ChainableCommander } from "ioredis";
 import type { Delivery } from "../../bus/adapter.ts";
 import type { Connection } from "../connection.ts";
 import { META, streamOf } from "./entry.ts";
@@ -6,6 +6,8 @@ import { BURY, FORGET, RENEW, RETURN } from "./scripts.ts";
 
 /** A script holds up the whole server, so a long renewal goes in parts. */
 const RENEWALS_PER_CALL = 500;
+/** How long an acknowledgement waits for a read that it can go with. */
+const ACK_WAIT_MS = 10;
 
 /** The entries that one consumer has read and Redis has not heard the end of. */
 export class Holdings {
@@ -13,12 +15,13 @@ export class Holdings {
   readonly #keys: string[];
   readonly #names: [group: string, consumer: string];
   readonly #onFailure: (error: unknown) => void;
-  readonly #held = new Map<string, Delivery>();
+  #held = new Map<string, Delivery>();
+  #addsUntilCopy = 0;
   /** Ids with a count of claims, which must go when they do. */
   readonly #counted = new Set<string>();
   #acks: string[] = [];
   #sent: Promise<void> = Promise.resolve();
-  #scheduled = false;
+  #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
     connection: Connection,
@@ -36,6 +39,11 @@ export class Holdings {
   add(delivery: Delivery, claims: number): boolean {
     if (claims > 0) this.#counted.add(delivery.id);
     if (this.#held.has(delivery.id)) return false;
+    // A Map that has grown old makes V8 keep all that passes through it until a full collection.
+    if (this.#addsUntilCopy-- === 0) {
+      this.#held = new Map(this.#held);
+      this.#addsUntilCopy = 500 + this.#held.size * 4;
+    }
     this.#held.set(delivery.id, delivery);
     return true;
   }
@@ -47,31 +55,37 @@ export class Holdings {
   ack({ id }: Delivery): void {
     this.#held.delete(id);
     this.#acks.push(id);
-    if (this.#scheduled) return;
-    this.#scheduled = true;
-    onNextTurn(() => {
-      this.#scheduled = false;
+    this.#timer ??= setTimeout(() => {
+      this.#timer = undefined;
       if (this.#acks.length > 0) this.sendAcks().catch(this.#onFailure);
-    });
+    }, ACK_WAIT_MS);
   }
 
   /** Resolves when Redis has every acknowledgement so far. Those that fail are kept for the next. */
   sendAcks(): Promise<void> {
-    const ids = this.#acks;
-    if (ids.length === 0) return this.#sent;
-    this.#acks = [];
-    const counted = this.#counted.size === 0 ? [] : ids.filter((id) => this.#counted.delete(id));
-    const sent = this.#connection.run(async (client) => {
-      const acked = client.xack(this.#keys[0], this.#names[0], ids as never);
-      if (counted.length === 0) return void await acked;
-      await Promise.all([acked, FORGET(client, this.#keys, this.#names, counted)]);
-    }).catch((error) => {
-      this.#acks = ids.concat(this.#acks);
-      for (const id of counted) this.#counted.add(id);
-      this.#sent = Promise.resolve();
-      throw error;
-    });
-    return this.#sent = sent;
+    if (this.#acks.length === 0) return this.#sent;
+    return this.#send((ids) =>
+      this.#connection.run(async (client) => {
+        const counted = ids.filter((id) => this.#counted.has(id));
+        await Promise.all([
+          client.xack(this.#keys[0], this.#names[0], ids as never),
+          counted.length > 0 && FORGET(client, this.#keys, this.#names, counted),
+        ]);
+        for (const id of counted) this.#counted.delete(id);
+      })
+    );
+  }
+
+  /** Puts the acknowledgements in a pipeline that is going anyway, which saves them a packet. */
+  addAcksTo(pipeline: ChainableCommander): void {
+    if (this.#acks.length === 0 || this.#counted.size > 0) return;
+    // The pipeline's owner hears of a failure.
+    this.#send((ids) =>
+      new Promise((resolve, reject) => {
+        const answered = (error: unknown): void => error ? reject(error) : resolve();
+        pipeline.xack(this.#keys[0], this.#names[0], ids as never, answered);
+      })
+    ).catch(() => {});
   }
 
   /** Renews the claims, notes the attempts, and forgets what another consumer has taken. */
@@ -99,10 +113,24 @@ export class Holdings {
 
   /** Hands back what Redis has under this consumer's name and it does not know of, or all. */
   async handBack(which: "strays" | "all"): Promise<void> {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    // Those that went with the last read may have failed as its connection was closed.
+    await this.#sent.catch(() => {});
     await this.sendAcks();
     if (which === "all") this.#held.clear();
     await this.#connection.run((client) =>
       RETURN(client, this.#keys, this.#names, [...this.#held.keys()], this.#acks)
     );
+  }
+
+  #send(work: (ids: string[]) => Promise<void>): Promise<void> {
+    const ids = this.#acks;
+    this.#acks = [];
+    return this.#sent = work(ids).catch((error) => {
+      this.#acks = ids.concat(this.#acks);
+      this.#sent = Promise.resolve();
+      throw error;
+    });
   }
 }

@@ -3,7 +3,7 @@ import { backoffAfter } from "../../../src/resilience/retry.ts";
 import { pause } from "../../../src/resilience/sleep.ts";
 import type { Delivery, EventReader, ReaderOptions } from "../../bus/adapter.ts";
 import { type Connection, RECONNECT } from "../connection.ts";
-import { type Entry, keysOf, readEntry } from "./entry.ts";
+import { decodeEntry, type Entry, keysOf, type RawEntry, readEntry } from "./entry.ts";
 import { Holdings } from "./holdings.ts";
 import { CLAIM, DESTROY, JOIN, ONLY_RETURNED_MS } from "./scripts.ts";
 
@@ -34,6 +34,7 @@ export class StreamReader implements EventReader {
   readonly #closing = new AbortController();
   /** Where the group is made if it is missing. All up to there is known to be done. */
   #resumeAfter: string;
+  #lastEntry: Entry = ["", []];
   #troubled = false;
   #isReading = false;
   #sweepAt = 0;
@@ -176,12 +177,18 @@ export class StreamReader implements EventReader {
     const untilSweep = this.#troubled ? 1 : Math.ceil(this.#sweepAt - performance.now());
     const blockMs = Math.max(untilSweep, 1);
     const { count } = this.#tuning;
-    const reply = await this.#blocking.run((client) => {
+    const reply = await this.#blocking.run(async (client) => {
+      const pipeline = client.pipeline();
+      this.#holdings.addAcksTo(pipeline);
       const from = ["STREAMS", this.#keys[0], ">"] as const;
-      return client.xreadgroup("GROUP", ...this.#names, "COUNT", count, "BLOCK", blockMs, ...from);
-    }, blockMs) as [string, Entry[]][] | null;
+      pipeline.xreadgroupBuffer("GROUP", ...this.#names, "COUNT", count, "BLOCK", blockMs, ...from);
+      const results = (await pipeline.exec())!;
+      for (const [error] of results) if (error) throw error;
+      return results.at(-1)![1] as [unknown, RawEntry[]][] | null;
+    }, blockMs);
     const found: Delivery[] = [];
-    for (const entry of reply?.[0][1] ?? []) {
+    for (const raw of reply?.[0][1] ?? []) {
+      const entry = this.#lastEntry = decodeEntry(raw, this.#lastEntry);
       const delivery = this.#hold(entry, 1, 0, false);
       if (delivery) found.push(delivery);
     }
