@@ -43,6 +43,8 @@ export interface RecordOrigin extends Origin {
   head: string;
   /** Whether `head` is all that there will be. */
   headIsAll: boolean;
+  /** Whether it is all only because the head may be no longer. */
+  headIsFull?: boolean;
   /** Reads from the start with another parser, until `enough`. A pipe cannot. */
   survey?: ((parser: RecordParser, enough: () => boolean) => Promise<void>) | undefined;
 }

@@ -98,6 +98,15 @@ test("a real header is not taken for a title", async () => {
   assert.deepEqual([short.bodies, short.errors.length], [[], 2]);
 });
 
+test("a first line that may be either is the header, with a warning", async () => {
+  for (const content of ["Customers,\nname,city\nAnn,Oslo\n", "Sales\nregion;1;2\nNorth;5;6\n"]) {
+    assert.match((await rowsOf(content)).warnings.join(), /may be a title.*skipLines/);
+    assert.deepEqual((await rowsOf(content, { skipLines: 0 })).warnings, []);
+    assert.equal((await rowsOf(content, { skipLines: 1 })).rows.length, 1);
+  }
+  assert.deepEqual((await rowsOf("name\nSmith, John\nAnn\nBo\n")).warnings, []);
+});
+
 test("data under duplicate and empty names is kept, and __proto__ is only a name", async () => {
   const { rows: [row] } = await rowsOf("a,a,,a_2,__proto__,constructor,\n1,2,3,4,5,6,7\n");
   assert.deepEqual(Object.entries(row), [

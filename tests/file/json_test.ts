@@ -83,6 +83,8 @@ test("a record is limited to 16 MiB, by name, and the rest go on", async () => {
   const rows = await read(csv, open, { chunked: true, maxRecordBytes: 50 });
   assert.deepEqual([rows.bodies.length, rows.errors.map(({ code }) => code)], [100, ["RC6004"]]);
   assert.match(rows.messages[0], /line 2: a quote .* maxRecordBytes/);
+  const header = await read(csv, `${long}\n1\n`, { chunked: true, maxRecordBytes: 50 });
+  assert.match(header.messages.join(), /header does not end within maxRecordBytes/);
 });
 
 test("a whole file is limited to 256 MiB, and the message suggests chunked", () =>

@@ -178,3 +178,18 @@ test("a tail finds a file that was rotated while nothing ran", async () => {
     });
   }
 });
+
+test("a tail notices a file that was emptied and refilled while the route was busy", () =>
+  withFolder({ log: "a1\na2\na3\n" }, async (folder) => {
+    const lines = [];
+    const source = file({ path: folder.path("log"), ...QUICKLY, ...TAIL });
+    const { ctx } = observed(
+      craft().id("busy").from(source).to(({ body }) => {
+        if (lines.push(body) === 1) folder.write("log", "b1\nb2\nb3\nb4\n");
+      }),
+      { state: sqliteState({ path: folder.path(".state/db") }) },
+    );
+    await ctx.start();
+    await until(() => lines.includes("b4")).finally(() => ctx.stop());
+    assert.deepEqual(lines, ["a1", "a2", "a3", "b1", "b2", "b3", "b4"]);
+  }));

@@ -5,7 +5,7 @@ import { chooseView, DELIMITERS, type View } from "./delimiter.ts";
 import { type CsvOptions, looseName, namesGiven, quotingOf } from "./options.ts";
 import { type SampleRow, sampleRows } from "./sample.ts";
 import { isFilled } from "./scanner.ts";
-import { headerIndex } from "./titles.ts";
+import { headerIndex, mayStartWithTitle } from "./titles.ts";
 
 /** How one file's table is laid out. */
 export interface Layout {
@@ -72,7 +72,7 @@ function isSpacedTable({ delimiter, rows, first }: View, quote: string): boolean
 
 /** Finds the delimiter and the header. Gives `undefined` if the head does not reach the header. */
 export function detectLayout(
-  { path, head, headIsAll, warn }: RecordOrigin,
+  { path, head, headIsAll, headIsFull, warn }: RecordOrigin,
   options: CsvOptions,
   hasHeader: boolean,
 ): Layout | undefined {
@@ -90,13 +90,17 @@ export function detectLayout(
   };
   const names = given ?? (options.columns && !hasHeader ? Object.keys(columns) : undefined);
   const candidates = names?.length === 1 ? [] : DELIMITERS.filter((one) => head.includes(one));
-  const view = known !== undefined
-    ? viewOf(known)
-    : chooseView(candidates.map((one) => viewOf(one)), path, hasHeader) ??
-      viewOf(hasHeader ? "" : ",");
+  const views = known === undefined ? candidates.map((one) => viewOf(one)) : [];
+  const view = known !== undefined ? viewOf(known) : chooseView(views, path, hasHeader) ??
+    viewOf(hasHeader ? "" : ",");
   const isSpaced = hasHeader && !options.delimiter && isSpacedTable(view, quoting.quote);
   const { delimiter, rows, first } = isSpaced ? viewOf(view.delimiter, true) : view;
-  if (rows.length === 0 && !headIsAll) return undefined;
+  // A row alone may be a title, and a header alone gives no record to wait for.
+  if (rows.length < (hasHeader ? 2 : 1) && !headIsAll) return undefined;
+  if (rows.length === 0 && hasHeader && headIsFull) {
+    const problem = "its header does not end within maxRecordBytes of its start";
+    throw unreadable({ path }, problem, "Raise maxRecordBytes.", "RC6004");
+  }
   if (rows.length === 0 && hasHeader) warn(`${path} is empty: it has not even a header.`);
 
   // `headers` names the columns of a file that has no header, but it also writes one.
@@ -114,6 +118,12 @@ export function detectLayout(
       `${path} has a title, ${
         show(rows[0].raw)
       }, so line ${header.line} is taken as its header. If that is wrong, set skipLines.`,
+    );
+  }
+  const isGuess = header && first === 0 && skipLines === undefined && !options.columns;
+  if (isGuess && [{ rows }, ...views].some((one) => mayStartWithTitle(header, one.rows))) {
+    warn(
+      `Line ${header.line} of ${path} is taken as its header, but may be a title. Set skipLines to say which.`,
     );
   }
   const keys = names ? [...names] : header && uniqueNames(header.cells, quoting.quote);

@@ -42,6 +42,11 @@ function isHeaderBelowTitles(rows: SampleRow[], index: number): boolean {
   return above.every(isPlainly) || header.followsBlank || headsFigures(header, below);
 }
 
+/** Whether a header of one name stands over rows that are all wider, and equally so. */
+export function mayStartWithTitle(header: SampleRow, [, next, ...rest]: SampleRow[]): boolean {
+  return header.filled === 1 && next?.filled > 1 && rest.every((row) => fits(row, next));
+}
+
 /** Which row is the header. `wanted` are the names of `columns`, which settle it. */
 export function headerIndex(rows: SampleRow[], wanted: readonly string[]): number {
   const candidates = rows.slice(0, MOST_TITLES + 1);

@@ -28,6 +28,9 @@ export class FileInput implements Input {
   /** Nothing is read past this, whatever has been appended since. */
   end = Infinity;
   readonly #handle: FileHandle;
+  #readTo = 0;
+  #ahead: { offset: number; length: number; bytes: Promise<Uint8Array> } | undefined;
+  #reading: Promise<unknown> | undefined;
 
   static async open(path: string): Promise<FileInput> {
     const handle = await fs().promises.open(path, "r");
@@ -41,19 +44,36 @@ export class FileInput implements Input {
 
   /** Looks at the file again, and reads no further than it now goes. */
   async refresh(): Promise<Stats> {
+    this.#ahead = undefined;
     this.stats = await this.#handle.stat();
     this.end = this.stats.size;
     return this.stats;
   }
 
   async read(offset: number, length: number): Promise<Uint8Array> {
+    const ahead = this.#ahead;
+    const isAhead = ahead?.offset === offset && ahead.length === length;
+    this.#ahead = undefined;
+    const bytes = await (isAhead ? ahead.bytes : this.#readAt(offset, length));
+    if (bytes.length === length && offset > 0 && offset === this.#readTo) {
+      // The disk fetches the next piece while this one is worked on.
+      const next = this.#readAt(offset + length, length);
+      this.#ahead = { offset: offset + length, length, bytes: next };
+      this.#reading = next.catch(() => {});
+    }
+    this.#readTo = offset + bytes.length;
+    return bytes;
+  }
+
+  async #readAt(offset: number, length: number): Promise<Uint8Array> {
     const bytes = new Uint8Array(Math.max(0, Math.min(length, this.end - offset)));
     if (bytes.length === 0) return bytes;
     return bytes.subarray(0, (await this.#handle.read(bytes, 0, bytes.length, offset)).bytesRead);
   }
 
-  close(): Promise<void> {
-    return this.#handle.close();
+  async close(): Promise<void> {
+    await this.#reading;
+    await this.#handle.close();
   }
 }
 

@@ -39,12 +39,14 @@ export async function* batchesOf(
   };
   for (let atEnd = input.canRewind && head.length < HEAD_BYTES;;) {
     const headIsAll = atEnd && isComplete;
+    const headIsFull = !headIsAll && head.length > maxRecordBytes + HEAD_BYTES;
     const lines = headIsAll ? head : head.subarray(0, decoder.ends.last(head));
     const parser = format.records!({
       path,
       warn,
       head: decoder.decode(lines, true).text,
-      headIsAll: headIsAll || head.length > maxRecordBytes + HEAD_BYTES,
+      headIsAll: headIsAll || headIsFull,
+      headIsFull,
       survey: input.canRewind ? survey : undefined,
     });
     if (parser) return yield* reader.read(parser, from, input.canRewind ? NO_BYTES : head);

@@ -27,7 +27,11 @@ async function checkReadable({ settings, warn }: Subscription, path: string): Pr
   try {
     checkInside(settings.root, path);
     await fs().promises.access(path, fs().constants.R_OK);
-    if ((await fs().promises.stat(path)).isDirectory()) throw { code: "EISDIR" };
+    const stats = await fs().promises.stat(path);
+    if (stats.isDirectory()) throw { code: "EISDIR" };
+    if (!stats.isFile() && (settings.watch || settings.resume)) {
+      throw unreadable({ path }, "it is a pipe or a device", "Remove watch and resume.", "RC5003");
+    }
   } catch (cause) {
     const error = fileError("read", path, cause);
     if (!settings.watch || error.code !== "RC5014") throw error;

@@ -2,7 +2,6 @@ import { sharedIn } from "../../../src/engine/context.ts";
 import { requireName } from "../../../src/engine/route.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
 import { pause } from "../../../src/resilience/sleep.ts";
-import { unreadable } from "../file_error.ts";
 import { FileInput } from "../read/input.ts";
 import { failFile, type Subscription } from "../read/subscription.ts";
 import { statOf } from "../read/watch.ts";
@@ -84,11 +83,9 @@ async function readRest(job: Job, path: string): Promise<void> {
   const { run } = job;
   const { settleMs, root } = run.settings;
   checkInside(root, path);
-  await withInput(path, run.signal, async (input) => {
-    if (!(input instanceof FileInput)) {
-      throw unreadable({ path }, "it is a pipe or a device", "Remove resume.", "RC5003");
-    }
-    const ledger = ledgerFor(job, path);
+  const input = await FileInput.open(path);
+  const ledger = ledgerFor(job, path);
+  try {
     const follower = new Follower(run, path, ledger);
     const checkpoint = job.stored.get(keyOf(path));
     follower.position = checkpoint && await positionIn(input, checkpoint);
@@ -96,22 +93,21 @@ async function readRest(job: Job, path: string): Promise<void> {
       const { line } = follower.position;
       run.context.logger[run.isGlob ? "debug" : "info"](`Resuming ${path} at line ${line}.`);
     } else if (checkpoint) warnReplaced(run, path);
-    try {
-      const { size, mtimeMs } = await input.refresh();
-      await follower.readOn(input, "writing");
-      if (run.isStopped || follower.position?.offset === size) return;
-      // What is left has no line end. Excel saves files so, but so does a writer in mid-line.
-      const waitMs = Math.min(settleMs, mtimeMs + settleMs - Date.now());
-      if (waitMs > 0) await pause(waitMs, run.signal);
-      const hasGrown = (await input.refresh()).size !== size;
-      await follower.readOn(input, hasGrown ? "writing" : "quiet");
-      if (hasGrown && follower.position?.offset !== input.end) {
-        run.warn(`${path} is still being written, so its last line is left for the next run.`);
-      }
-    } finally {
-      ledger.close();
+    const { size, mtimeMs } = await input.refresh();
+    await follower.readOn(input, "writing");
+    if (run.isStopped || follower.position?.offset === size) return;
+    // What is left has no line end. Excel saves files so, but so does a writer in mid-line.
+    const waitMs = Math.min(settleMs, mtimeMs + settleMs - Date.now());
+    if (waitMs > 0) await pause(waitMs, run.signal);
+    const hasGrown = (await input.refresh()).size !== size;
+    await follower.readOn(input, hasGrown ? "writing" : "quiet");
+    if (hasGrown && follower.position?.offset !== input.end) {
+      run.warn(`${path} is still being written, so its last line is left for the next run.`);
     }
-  });
+  } finally {
+    ledger.close();
+    await input.close();
+  }
 }
 
 async function tailFiles(job: Job): Promise<void> {

@@ -73,17 +73,20 @@ export class Tail {
     checkInside(this.#run.settings.root, this.#path);
     const input = this.#input ??= await FileInput.open(this.#path);
     const { size } = await input.refresh();
-    const hasOnlyGrown = size > this.#size && this.#edges === await this.#edgesOf(input);
+    const isUnchanged = this.#handled.startsWith(`${this.#atPath.version} `);
+    const hasOnlyGrown = (size > this.#size || isUnchanged) &&
+      this.#edges === await this.#edgesOf(input, follower.position?.offset);
     if (!hasOnlyGrown && !await this.#continuesIn(input)) {
       await this.#finishCopy();
       this.#startOver();
     }
-    try {
-      await follower.readOn(input, writer);
-    } finally {
-      this.#size = size;
-      this.#edges = await this.#edgesOf(input);
-    }
+    const before = await this.#edgesOf(input, size);
+    this.#edges = "";
+    await follower.readOn(input, writer);
+    this.#size = size;
+    // A slow route gives a rotation time to empty the file and fill it again during one read.
+    if (before !== await this.#edgesOf(input, size)) return;
+    this.#edges = await this.#edgesOf(input, follower.position?.offset);
   }
 
   /** Reads on in a file that has left the path. Resolves with whether it is done with it. */
@@ -155,8 +158,7 @@ export class Tail {
     }
   }
 
-  async #edgesOf(input: FileInput): Promise<string> {
-    const end = this.#follower.position?.offset ?? 0;
+  async #edgesOf(input: FileInput, end = 0): Promise<string> {
     const length = Math.min(end, EDGE_BYTES);
     return sha256().update(await input.read(0, length))
       .update(await input.read(end - length, length)).digest("hex");
