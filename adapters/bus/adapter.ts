@@ -51,11 +51,16 @@ export interface ReaderOptions {
   readonly startFrom: "beginning" | "now";
   /** To be called with the error when the broker is lost, and with nothing when it answers. */
   onHealth(error?: unknown): void;
+  /** To be called when there may be events again, by a reader whose last `read` gave none. */
+  onAvailable(): void;
 }
 
 /** One consumer's view of a topic. */
 export interface EventReader {
-  /** Waits for events, through outages. It never rejects, and gives none once `signal` aborts. */
+  /**
+   * Gives events, and never rejects. With none at hand it either waits for some, through outages and
+   * until `signal` aborts, or gives none and calls `onAvailable` later.
+   */
   read(signal: AbortSignal): Promise<Delivery[]>;
   /** How many events it holds or could read. Only a broker that is not `durable` is asked. */
   backlog?(): number;

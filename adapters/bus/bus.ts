@@ -130,11 +130,13 @@ export class Bus implements EventBus {
     onHealth?: (error?: unknown) => void,
   ): Promise<Subscription> {
     const logger = parentLogger.child({ topic, group });
+    let subscription: Subscription | undefined = undefined;
     const options: ReaderOptions = {
       topic,
       group: group ?? `temporary:${crypto.randomUUID()}`,
       temporary: group === undefined,
       startFrom,
+      onAvailable: () => subscription?.available(),
       onHealth: (err) => {
         if (err === undefined) {
           if (!this.#unhealthy.delete(options)) return;
@@ -148,13 +150,13 @@ export class Bus implements EventBus {
       },
     };
     const reader = await this.#connected().openReader(options);
-    const subscription = new Subscription(reader, options, runner, this.#policy, logger);
-    this.#subscriptions.add(subscription);
-    subscription.closed.then(() => {
-      this.#subscriptions.delete(subscription);
+    const opened = subscription = new Subscription(reader, options, runner, this.#policy, logger);
+    this.#subscriptions.add(opened);
+    opened.closed.then(() => {
+      this.#subscriptions.delete(opened);
       this.#unhealthy.delete(options);
     });
-    return subscription;
+    return opened;
   }
 
   #connected(): EventAdapter {

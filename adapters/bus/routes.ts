@@ -1,4 +1,4 @@
-import type { DescMessage, DescService, MessageShape } from "@bufbuild/protobuf";
+import type { DescMessage, DescService, MessageShape } from "./protobuf_types.ts";
 import { fieldOf, show } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
 import { messageSchema } from "./payload.ts";

@@ -3,6 +3,7 @@ import { messageOf } from "../../src/errors.ts";
 import type { Logger } from "../../src/logging/logger.ts";
 import { backoffAfter, type RetryOptions } from "../../src/resilience/retry.ts";
 import { setDelay } from "../../src/resilience/sleep.ts";
+import { deferred } from "../../src/values/maybe_promise.ts";
 import { Queue } from "../../src/values/queue.ts";
 import type { Delivery, EventReader, ReaderOptions } from "./adapter.ts";
 import { failureMetadata } from "./dead_letters.ts";
@@ -33,6 +34,7 @@ export interface Runner {
 export class Subscription {
   /** Resolves when it has stopped, all that ran has ended, and the rest is handed back. */
   readonly closed: Promise<void>;
+  readonly #feedEnded = deferred();
   readonly #reader: EventReader;
   readonly #options: ReaderOptions;
   readonly #runner: Runner;
@@ -46,7 +48,8 @@ export class Subscription {
   #reading: Promise<void> | undefined;
   #firstOfRead: Delivery | undefined;
   #lastReadBegunAt = -Infinity;
-  #wake: (() => void) | undefined;
+  #mayHaveMore = true;
+  #isFeeding = false;
   #drained: (() => void)[] = [];
   #stopped = false;
 
@@ -62,8 +65,8 @@ export class Subscription {
     this.#runner = runner;
     this.#policy = policy;
     this.#logger = logger;
-    // Not in this tick, so that whoever opens it has it in hand before the first event runs.
-    this.closed = Promise.resolve().then(() => this.#feed()).finally(() => this.#close());
+    this.closed = this.#feedEnded.promise.then(() => this.#close());
+    this.#wake();
   }
 
   /** Whether events wait to be run, apart from retries that are not due. */
@@ -82,15 +85,21 @@ export class Subscription {
     if (this.#stopped) return Promise.resolve();
     return new Promise((resolve) => {
       this.#drained.push(resolve);
-      this.#wake?.();
+      this.#wake();
     });
+  }
+
+  /** Told by the reader that there may be events again. */
+  available(): void {
+    this.#mayHaveMore = true;
+    this.#wake();
   }
 
   /** Runs no more events. Those that are running go on to their verdicts. */
   stop(): Promise<void> {
     this.#stopped = true;
     this.#intake.abort();
-    this.#wake?.();
+    this.#wake();
     for (const resolve of this.#drained.splice(0)) resolve();
     return this.closed;
   }
@@ -124,12 +133,17 @@ export class Subscription {
     return this.#running.count + this.#burying.count + this.#timers.size;
   }
 
+  /** No promise waits while it is idle: Workers drops what waits from one request to the next. */
+  #wake(): void {
+    if (this.#isFeeding) return;
+    this.#isFeeding = true;
+    this.#feed();
+  }
+
   async #feed(): Promise<void> {
-    while (!this.#stopped) {
-      const delivery = this.#ready.shift();
-      if (!delivery) await this.#more();
-      else if (!this.#reader.holds(delivery)) continue;
-      else if (delivery.refusal) this.#bury(delivery, delivery.refusal);
+    for (let delivery; !this.#stopped && (delivery = this.#ready.shift());) {
+      if (!this.#reader.holds(delivery)) continue;
+      if (delivery.refusal) this.#bury(delivery, delivery.refusal);
       else if (this.#mustRunAlone(delivery)) await this.#runAlone(delivery);
       else {
         if (delivery === this.#firstOfRead) this.#readAhead(delivery);
@@ -138,31 +152,31 @@ export class Subscription {
         if (room) await room;
       }
     }
+    if (!this.#stopped) this.#askForMore();
+    this.#isFeeding = false;
+    if (this.#stopped) this.#feedEnded.resolve();
   }
 
-  /** Reads only when there is room, so that a busy replica leaves events to an idle one. */
-  #more(): Promise<void> {
-    const woken = new Promise<void>((resolve) =>
-      this.#wake = () => {
-        this.#wake = undefined;
-        resolve();
-      }
-    );
+  /** Only when there is room, so that a busy replica leaves events to an idle one. */
+  #askForMore(): void {
     if (this.#drained.length > 0 && !this.hasBacklog) {
       this.#runner.flush?.();
-      if (!this.isBusy) { for (const resolve of this.#drained.splice(0)) resolve(); }
+      if (!this.isBusy) this.#drained.splice(0).forEach((resolve) => resolve());
     }
+    // A flush may settle a batch at once, and so make room.
+    if (this.#inHand >= MAX_HELD) this.#runner.flush?.();
     if (this.#inHand < MAX_HELD) this.#read();
-    else this.#runner.flush?.();
-    return woken;
   }
 
   #read(): void {
-    this.#reading ??= this.#reader.read(this.#intake.signal).then((deliveries) => {
+    if (this.#reading || !this.#mayHaveMore) return;
+    this.#mayHaveMore = false;
+    this.#reading = this.#reader.read(this.#intake.signal).then((deliveries) => {
+      this.#mayHaveMore ||= deliveries.length > 0;
       for (const delivery of deliveries) this.#ready.push(delivery);
       this.#firstOfRead = deliveries[0];
       this.#reading = undefined;
-      this.#wake?.();
+      this.#wake();
     });
   }
 
@@ -218,7 +232,7 @@ export class Subscription {
       },
     ).finally(() => {
       this.#burying.done();
-      this.#wake?.();
+      this.#wake();
     });
   }
 
@@ -227,14 +241,14 @@ export class Subscription {
     const cancel = setDelay(() => {
       this.#timers.delete(cancel);
       act();
-      this.#wake?.();
+      this.#wake();
     }, waitMs);
     this.#timers.add(cancel);
   }
 
   #ended(): void {
     this.#running.done();
-    if (!this.#reading || this.#drained.length > 0) this.#wake?.();
+    if (!this.#reading || this.#drained.length > 0) this.#wake();
   }
 
   async #close(): Promise<void> {

@@ -1,4 +1,4 @@
-import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
+import type { DescMessage, MessageInitShape, MessageShape } from "./protobuf_types.ts";
 import { type CraftContext, sharedIn } from "../../src/engine/context.ts";
 import type { Destination, Source } from "../../src/engine/contracts.ts";
 import type { Exchange } from "../../src/engine/exchange.ts";

@@ -1,4 +1,4 @@
-import type { DescMessage, MessageInitShape } from "@bufbuild/protobuf";
+import type { DescMessage, MessageInitShape } from "./protobuf_types.ts";
 import type { LogConfig } from "../../src/logging/logger.ts";
 import type { RetryOptions } from "../../src/resilience/retry.ts";
 import type { EventAdapter } from "./adapter.ts";

@@ -4,12 +4,19 @@ import * as is from "../../src/options.ts";
 import { setDelay } from "../../src/resilience/sleep.ts";
 import { serverUrl } from "../core/server_url.ts";
 
+/**
+ * ioredis documents them.
+ *
+ * @internal
+ */
+export type IoredisOptions = RedisOptions;
+
 /** Which Redis or Valkey server to use. */
 export interface RedisConnectionOptions {
   /** Such as `redis://:password@host:6379/2`, or `rediss://` for TLS. It wins over `redisOptions`. */
   url?: string;
   /** Handed to ioredis. Waycraft reconnects by itself, so `retryStrategy` has no effect. */
-  redisOptions?: RedisOptions;
+  redisOptions?: IoredisOptions;
   /** How long a call may take, connecting included. Default 5000. */
   timeoutMs?: number;
 }

@@ -40,6 +40,20 @@ inMemory("a context's stop runs what waits in memory, from topic to topic", asyn
   assert.deepEqual(out.receivedBodies().flat(), range(50));
 });
 
+inMemory(
+  "a consumer holds at most 10,000 events, and flushes a batch that wants more",
+  async (on) => {
+    const [bus, out] = [await on.bus(), spy()];
+    await publishAll(bus, range(25_000));
+    const t = await on.context(
+      craft().id("r").batch({ size: 50_000, flushIntervalMs: 1e7 }).from(topic(bus, "t")).to(out),
+    );
+    await t.stop();
+    assert.deepEqual(out.receivedBodies().flat(), range(25_000));
+    assert.ok(out.receivedBodies().every(({ length }) => length <= 10_020));
+  },
+);
+
 inMemory("a publisher waits for a group that is behind, and loses nothing", async (on) => {
   const [bus, out] = [on.made(), spy()];
   await on.context([

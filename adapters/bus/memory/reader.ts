@@ -6,12 +6,13 @@ const COUNT = 10;
 /** `store` adds a dead letter to a topic, or throws. */
 export function memoryReader(
   log: Log,
-  { group: name, temporary, startFrom }: ReaderOptions,
+  { group: name, temporary, startFrom, onAvailable }: ReaderOptions,
   store: (topic: string, event: RawEvent) => void,
 ): EventReader {
   const group = log.groups.get(name) ??
     { next: startFrom === "now" ? log.next : log.first, pending: new Set(), returned: new Map() };
   log.groups.set(name, group);
+  log.listeners.add(onAvailable);
   const held = new Set<Delivery>();
 
   const take = (): Delivery[] => {
@@ -32,16 +33,6 @@ export function memoryReader(
     while (taken.length < COUNT && group.next < log.next) hold(group.next++, 1);
     return taken;
   };
-  const change = (signal: AbortSignal): Promise<void> =>
-    new Promise((resolve) => {
-      const listener = (): void => {
-        log.listeners.delete(listener);
-        signal.removeEventListener("abort", listener);
-        resolve();
-      };
-      log.listeners.add(listener);
-      signal.addEventListener("abort", listener);
-    });
   const ack = (delivery: Delivery): void => {
     held.delete(delivery);
     group.pending.delete(Number(delivery.id));
@@ -49,14 +40,7 @@ export function memoryReader(
   };
 
   return {
-    async read(signal) {
-      while (!signal.aborted) {
-        const taken = take();
-        if (taken.length > 0) return taken;
-        await change(signal);
-      }
-      return [];
-    },
+    read: () => Promise.resolve(take()),
     backlog: () => log.next - group.next + group.returned.size + held.size,
     holds: (delivery) => held.has(delivery),
     ack,
@@ -71,6 +55,7 @@ export function memoryReader(
       const inOrder = [...held].sort((a, b) => Number(a.id) - Number(b.id));
       for (const { id, attempt } of inOrder) group.returned.set(Number(id), attempt);
       held.clear();
+      log.listeners.delete(onAvailable);
       if (temporary) log.groups.delete(name);
       log.admit();
       log.notify();
