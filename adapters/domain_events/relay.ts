@@ -16,6 +16,8 @@ export interface OutboxRelayOptions {
   batchSize?: number;
   /** How long it waits after finding the outbox empty. Default 200. */
   pollIntervalMs?: number;
+  /** Whether it ends when nothing is due, for a scheduled job or a Worker. Default `false`. */
+  untilEmpty?: boolean;
   /** How long a dead relay's rows wait for another. A live one renews it. Default 30,000. */
   leaseMs?: number;
   /**
@@ -44,6 +46,7 @@ export function outboxRelay<Router extends EventRouter = EventRouter>(
     storage: having("claim", "an outbox with claim(), renew() and finish()"),
     batchSize: ["from 1 to 10000", (value) => is.count[1](value) && +value! <= 10_000],
     pollIntervalMs: is.positive,
+    untilEmpty: is.flag,
     leaseMs: is.positive,
     retry: is.record,
   }, ["storage"]);
@@ -91,7 +94,7 @@ export function outboxRelay<Router extends EventRouter = EventRouter>(
           const relaying = relay(owner, rows, claimedAt);
           context.track(relaying.catch(() => {}));
           await relaying;
-        }
+        } else if (options.untilEmpty) return;
         await (rows.length === 0 ? pause(pollIntervalMs, signal) : nextTurn());
       }
     },

@@ -40,21 +40,17 @@ const LOCK_AGGREGATES = `
 const BEGIN_RELAY =
   `${READ_COMMITTED}; SELECT pg_advisory_xact_lock(${0x57436f62}, 'waycraft_outbox'::regclass::int)`;
 
-// `OFFSET 0` keeps the test of each row an index lookup. The table's size changes too fast for the
-// planner's statistics, and a join that was planned for an empty one takes seconds on a full one.
-const CLAIM = `
-  UPDATE waycraft_outbox SET owner = $1, held_until = ${fromNow("$3")}
-  WHERE position = ANY (ARRAY(
-    SELECT position FROM waycraft_outbox AS each
-    WHERE (held_until IS NULL OR held_until <= statement_timestamp()) AND NOT EXISTS (
-      SELECT FROM waycraft_outbox AS held
-      WHERE held.aggregate_type = each.aggregate_type AND held.aggregate_id = each.aggregate_id
-        AND held.held_until > statement_timestamp()
-      OFFSET 0
-    )
-    ORDER BY position LIMIT $2
-  ))
-  RETURNING ${READ}, metadata::text, failures`;
+const AGGREGATE = "length(aggregate_type) || ':' || aggregate_type || aggregate_id";
+
+// The held aggregates are gathered once, as the keys of an object. The table's size changes too fast
+// for the planner's statistics, so a join may be planned for an empty table and meet a full one.
+const claimable = (limit: string): string => `
+  SELECT position FROM waycraft_outbox
+  WHERE (held_until IS NULL OR held_until <= statement_timestamp()) AND NOT coalesce((
+    SELECT jsonb_object_agg(${AGGREGATE}, true) FROM waycraft_outbox
+    WHERE held_until > statement_timestamp() AND aggregate_id IS NOT NULL
+  ) ? (${AGGREGATE}), false)
+  ORDER BY position LIMIT ${limit}`;
 
 /** Domain events and their outbox in PostgreSQL, in tables that it makes itself. */
 export function postgresEventStorage(
@@ -97,10 +93,15 @@ export function postgresEventStorage(
     outbox: {
       createMany: async (records, ctx) =>
         await insert(`waycraft_outbox (${COLUMNS}, metadata)`, records.map(outboxValuesOf), ctx),
-      claim: (owner, limit, leaseMs) =>
-        asRelay(async (on) =>
-          outboxRowsOf(await database.query<OutboxColumns>(CLAIM, [owner, limit, leaseMs], on))
-        ),
+      async claim(owner, limit, leaseMs) {
+        // A relay with nothing to take only reads, and so never keeps another waiting.
+        if ((await database.query(claimable("1"))).length === 0) return [];
+        const sql = `UPDATE waycraft_outbox SET owner = $1, held_until = ${fromNow("$3")}
+          WHERE position = ANY (ARRAY(${claimable("$2")}))
+          RETURNING ${READ}, metadata::text, failures`;
+        const values = [owner, limit, leaseMs];
+        return outboxRowsOf(await asRelay((on) => database.query<OutboxColumns>(sql, values, on)));
+      },
       renew: (owner, leaseMs) =>
         asRelay(async (on) => {
           const sql = `UPDATE waycraft_outbox SET held_until = ${fromNow("$2")}

@@ -18,7 +18,7 @@ export const EVENT_FORMAT: Format = {
       ${EVENT}, metadata json NOT NULL, failures integer NOT NULL DEFAULT 0, last_error text,
       owner text, held_until timestamptz
     );
-    CREATE INDEX ON waycraft_outbox (aggregate_type, aggregate_id) WHERE held_until IS NOT NULL;
+    CREATE INDEX ON waycraft_outbox (held_until) WHERE held_until IS NOT NULL;
     CREATE INDEX ON waycraft_outbox (owner) WHERE owner IS NOT NULL;
   `,
 };

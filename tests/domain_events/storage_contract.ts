@@ -136,6 +136,14 @@ export function storageContract(test, label, fresh) {
     );
   });
 
+  check("a relay with untilEmpty sends what is there, and ends", async (on) => {
+    const out = spy();
+    await on.client.publish(range(5).map((n) => changed("A", n)));
+    const { ctx } = await on.relay(out, { untilEmpty: true, batchSize: 2 });
+    assert.equal((await ctx.run()).completed, 5);
+    assert.equal(await on.count("waycraft_outbox"), 0);
+  });
+
   check("three relays keep each aggregate's order through failures, and send once", async (on) => {
     const [random, delivered] = [seeded(6), []];
     const send = async ({ body }) => {
