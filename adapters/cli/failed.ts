@@ -1,4 +1,3 @@
-import process from "node:process";
 import { inspect } from "node:util";
 import type { CraftContext } from "../../src/engine/context.ts";
 import { type DeadLetter, noSuchLetter } from "../../src/engine/dead_letters.ts";
@@ -9,13 +8,11 @@ import { type Command, type Flags, UsageError } from "./command.ts";
 import { showProgress } from "./progress.ts";
 import { CONTEXT_FLAGS, setUp, STATE_FLAGS } from "./set_up.ts";
 import { stopOnSignals } from "./signals.ts";
+import { oneLine, print } from "./terminal.ts";
 
 const PAGE = 1000;
 
 const letters = (count: number): string => `${count} dead letter${count === 1 ? "" : "s"}`;
-const print = (text: string): void => void process.stdout.write(`${text}\n`);
-/** Data must not be able to steer the terminal. */
-const oneLine = (text: string): string => text.replace(/\p{Cc}+/gu, " ");
 
 function toJson(letter: DeadLetter): string {
   return JSON.stringify(letter, (_key, value) => {

@@ -53,6 +53,11 @@ function scriptsIn(folder: string): string[] {
   });
 }
 
+/** The files that loading `target` may read. */
+export function filesOfProject(target: string): string[] {
+  return [...statSync(target).isDirectory() ? scriptsIn(target) : [target], ...CONFIG_FILES];
+}
+
 /** The configuration in the working folder, as a named `craftConfig` or the default export. */
 export async function loadFolderConfig(): Promise<CraftConfig> {
   const path = CONFIG_FILES.find((name) => existsSync(name));

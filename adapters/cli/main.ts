@@ -1,11 +1,18 @@
 import process from "node:process";
 import { fieldOf, messageOf, show } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
+import { CHECK } from "./check.ts";
 import { type Command, helpOf, parseCall, UsageError } from "./command.ts";
 import { FAILED_COMMANDS } from "./failed.ts";
+import { GRAPH } from "./graph.ts";
 import { RUN } from "./run.ts";
 
-const COMMANDS: Record<string, Command> = { run: RUN, ...FAILED_COMMANDS };
+const COMMANDS: Record<string, Command> = {
+  run: RUN,
+  check: CHECK,
+  graph: GRAPH,
+  ...FAILED_COMMANDS,
+};
 
 /** Runs `craft` with these arguments, and resolves with its exit code. */
 export async function main(args: string[]): Promise<number> {

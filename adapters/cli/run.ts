@@ -1,6 +1,9 @@
+import { existsSync } from "node:fs";
 import process from "node:process";
+import type { CraftContext } from "../../src/engine/context.ts";
+import { show } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
-import type { Command, Flags } from "./command.ts";
+import { type Command, type Flags, UsageError } from "./command.ts";
 import { showProgress, totalsLine } from "./progress.ts";
 import { CONTEXT_FLAGS, setUp } from "./set_up.ts";
 import { stopOnSignals } from "./signals.ts";
@@ -16,26 +19,57 @@ function listCommand({ state, env }: Flags): string {
   return `${launcher} failed list${options.join("")}`;
 }
 
+function report(context: CraftContext, flags: Flags): void {
+  const { totals, deadLetters: { added } } = context;
+  console.error(totalsLine(totals));
+  if (added > 0) {
+    const kept = added === 1
+      ? "1 failed message was kept. To see it"
+      : `${added} failed messages were kept. To see them`;
+    console.error(`${kept}: ${listCommand(flags)}`);
+  } else if (totals.failed > 0 && !context.state.durable) {
+    console.error("Failed messages were not kept, because this run's state is in memory.");
+  }
+}
+
+function consolePortOf({ "ui-port": port }: Flags): number | undefined {
+  if (port === undefined) return undefined;
+  if (/^\d{1,5}$/.test(String(port)) && Number(port) <= 65535) return Number(port);
+  throw new UsageError(`--ui-port must be a number from 0 to 65535, but it is ${show(port)}.`);
+}
+
 export const RUN: Command = {
   operands: "<file-or-folder>",
   summary: "Run capabilities until their sources end, or until Ctrl-C",
   arity: [1, 1],
-  flags: { ...CONTEXT_FLAGS, fresh: { help: "Start resumable sources over" } },
+  flags: {
+    ...CONTEXT_FLAGS,
+    "fresh": { help: "Start resumable sources over" },
+    "trace": { help: "Print each message's path" },
+    "watch": { help: "Drain and reload when the capability changes" },
+    "ui": { help: "Serve the web console, and stay until Ctrl-C" },
+    "ui-port": { value: "PORT", help: "The console's port (default 4400)" },
+  },
+  // What a flag needs is loaded only with it, so that a plain run starts sooner.
   async run([target], flags) {
+    const port = consolePortOf(flags);
+    if (flags.watch && existsSync(target)) {
+      const { watch } = await import("./watch.ts");
+      return await watch(target, flags.env ? [String(flags.env)] : [".env", ".env.local"]);
+    }
     const context = await setUp(target, flags, flags.fresh ? { fresh: true } : {});
+    if (flags.trace) (await import("./trace.ts")).printTraces(context);
     stopOnSignals(context);
     const endProgress = showProgress(context);
-    const totals = await context.run().finally(endProgress);
-    console.error(totalsLine(totals));
-    const { added } = context.deadLetters;
-    if (added > 0) {
-      const kept = added === 1
-        ? "1 failed message was kept. To see it"
-        : `${added} failed messages were kept. To see them`;
-      console.error(`${kept}: ${listCommand(flags)}`);
-    } else if (totals.failed > 0 && !context.state.durable) {
-      console.error("Failed messages were not kept, because this run's state is in memory.");
+    try {
+      if (flags.ui || port !== undefined) {
+        const { runWithConsole } = await import("./with_console.ts");
+        await runWithConsole(context, port, () => report(context, flags));
+      } else await context.run();
+    } finally {
+      endProgress();
     }
-    return totals.failed > 0 ? 1 : 0;
+    report(context, flags);
+    return context.totals.failed > 0 ? 1 : 0;
   },
 };
