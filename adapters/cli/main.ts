@@ -5,10 +5,13 @@ import { CHECK } from "./check.ts";
 import { type Command, helpOf, parseCall, UsageError } from "./command.ts";
 import { FAILED_COMMANDS } from "./failed.ts";
 import { GRAPH } from "./graph.ts";
+import { INIT } from "./init.ts";
 import { RUN } from "./run.ts";
+import { VERSION } from "./version.ts";
 
 const COMMANDS: Record<string, Command> = {
   run: RUN,
+  init: INIT,
   check: CHECK,
   graph: GRAPH,
   ...FAILED_COMMANDS,
@@ -29,6 +32,10 @@ export async function main(args: string[]): Promise<number> {
 }
 
 function dispatch(args: string[]): Promise<number> | number {
+  if (args[0] === "--version") {
+    console.log(VERSION);
+    return 0;
+  }
   const names = Object.keys(COMMANDS);
   const name = names.find((name) => name.split(" ").every((word, at) => args[at] === word));
   const related = name ? [name] : names.filter((name) => name.startsWith(`${args[0]} `));

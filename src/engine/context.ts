@@ -1,6 +1,7 @@
 import { messageOf } from "../errors.ts";
 import type { EventHandler } from "../events/catalog.ts";
 import { createLogger, type Logger } from "../logging/logger.ts";
+import { followDenoServe } from "../platform/deno_serve.ts";
 import { randomId } from "../platform/random_id.ts";
 import { memoryState } from "../state/memory.ts";
 import type { StateStore } from "../state/store.ts";
@@ -126,6 +127,12 @@ export class Context implements CraftContext {
     this[HOST].fetch(request, bindings, invocation);
   readonly scheduled: CraftContext["scheduled"] = (tick, bindings, invocation) =>
     this[HOST].scheduled(tick, bindings, invocation);
+  /** `deno serve` calls this on its default export, once its own port is open. */
+  readonly onListen = ({ hostname, port }: { hostname: string; port: number }): void => {
+    if (this.status === "new") this[HOST].startedBy = "fetch";
+    this.logger.info(`Listening on http://${hostname}:${port}`);
+    followDenoServe(this);
+  };
   readonly #store = new Map<string | symbol, unknown>();
 
   constructor(config: CraftConfig) {

@@ -242,7 +242,7 @@ test("a hot loop leaves the event loop free", async () => {
       for (;;) yield 1;
     })).to(() => {}),
   ).build();
-  setTimeout(() => t.stop(), 1);
+  t.ctx.once("context:started", () => setTimeout(() => t.stop(), 1));
   assert.equal((await t.test()).failed, 0);
 });
 

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import process from "node:process";
 import { test } from "node:test";
 import { craft, cron, direct, getBindings, memoryState } from "@waycraft/waycraft";
 import { spy, testContext } from "@waycraft/waycraft/testing";
@@ -59,7 +60,7 @@ test("bindings reach plugins, middleware and the steps of any route", async () =
     from({ middleware }).to(direct("inner")),
     craft().from(direct("inner")).process((exchange) => getBindings(exchange).NAME),
   ], { plugins: [(context) => seen.push(getBindings(context).NAME)] });
-  assert.throws(() => getBindings(ctx), { code: "RC5014", message: /context.fetch/ });
+  assert.equal(getBindings(ctx).PATH, process.env.PATH);
   assert.equal(await (await ctx.fetch(request("/", json(1)), { NAME: "a" })).text(), "a");
   assert.deepEqual(seen, ["a", "a"]);
   await ctx.stop();

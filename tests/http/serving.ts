@@ -28,7 +28,7 @@ export function onFreePort(routes, config = {}) {
     const response = await fetch(server.url + path, init);
     const bytes = new Uint8Array(await response.arrayBuffer());
     const text = new TextDecoder().decode(bytes);
-    const isJson = text && response.headers.get("content-type") === "application/json";
+    const isJson = text && response.headers.get("content-type")?.startsWith("application/json");
     const { status, headers } = response;
     return { status, headers, bytes, body: isJson ? JSON.parse(text) : text };
   };

@@ -92,6 +92,7 @@ test("each kind of payload is read in its declared charset", async () => {
     [typed("application/json; charset=utf-16le", bytes(0x22, 0, 0xe9, 0, 0x22, 0)), "é"],
     [typed('text/plain; charset="windows-1252"', bytes(0x80, 0xe9)), "€é"],
     [typed("text/csv", bytes(0xff, 0xfe, 0x61, 0)), "a"],
+    [typed("text/plain", "a real \uFFFD"), "a real \uFFFD"],
     [typed("application/soap+xml", "<a/>"), "<a/>"],
     [typed(form, "a=1+2&b=%C3%A9é&b=x=y&c&d=100%"), {
       a: "1 2",

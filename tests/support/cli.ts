@@ -4,15 +4,18 @@ import { fileURLToPath } from "node:url";
 
 export const repoPath = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
-export const CRAFT = [
-  process.execPath,
-  "run",
-  "-A",
-  "--quiet",
-  "--config",
-  repoPath("tests/deno.json"),
-  repoPath("adapters/cli/mod.ts"),
-];
+// Bun and Node run the tests in a folder where the built package is installed.
+export const CRAFT = !globalThis.Deno
+  ? [process.execPath, repoPath("node_modules/@waycraft/waycraft/adapters/cli/mod.js")]
+  : [
+    process.execPath,
+    "run",
+    "-A",
+    "--quiet",
+    "--config",
+    repoPath("tests/deno.json"),
+    repoPath("adapters/cli/mod.ts"),
+  ];
 
 /** Starts a process. `done` resolves with its exit and output, and `printed(text)` when that appears. */
 export function start([command, ...args], { cwd, env = {} } = {}) {

@@ -1,5 +1,4 @@
 import type { HonoRequest } from "hono";
-import { setDelay } from "../../../src/resilience/sleep.ts";
 import { Refusal } from "./refusal.ts";
 import type { Limits } from "./settings.ts";
 
@@ -8,12 +7,16 @@ export function tooLarge(limit: number): Refusal {
 }
 
 /** Refuses a body that says it is too large, and makes one of unknown length fail once it is. */
-export function limitBody(request: HonoRequest, limit: number): void {
+export function limitBody(
+  request: HonoRequest,
+  given: Record<string, string | undefined>,
+  limit: number,
+): void {
   const { raw } = request;
-  const length = raw.headers.get("content-length");
+  const length = given["content-length"];
   if (Number(length) > limit) throw tooLarge(limit);
   // A server holds a body to its stated length.
-  if ((length !== null && !raw.headers.has("transfer-encoding")) || !raw.body) return;
+  if ((length !== undefined && !given["transfer-encoding"]) || !raw.body) return;
   const reader = raw.body.getReader();
   let seen = 0;
   const body = new ReadableStream<Uint8Array>({
@@ -29,23 +32,63 @@ export function limitBody(request: HonoRequest, limit: number): void {
   request.raw = new Request(url, { method, headers, signal, body, duplex: "half" } as RequestInit);
 }
 
-/** The bytes of a body that {@link limitBody} has seen. Middleware may have read them already. */
-export function readBody(
-  request: HonoRequest,
-  { maxBodyBytes, bodyTimeoutMs }: Limits,
-): Promise<Uint8Array<ArrayBuffer>> {
-  return new Promise((resolve, reject) => {
-    const cancel = setDelay(() => {
-      const message = `The body took longer than bodyTimeoutMs, which is ${bodyTimeoutMs}.`;
-      reject(new Refusal(408, message));
-    }, bodyTimeoutMs);
-    request.arrayBuffer().then((buffer) => {
-      cancel();
-      if (buffer.byteLength > maxBodyBytes) reject(tooLarge(maxBodyBytes));
-      else resolve(new Uint8Array(buffer));
-    }, (error) => {
-      cancel();
-      reject(error instanceof Refusal ? error : new Refusal(400, "The body did not arrive whole."));
+/** How often uploads are checked for lateness. */
+const SWEEP_MS = 1000;
+
+interface Upload {
+  dueAt: number;
+  refuse(refusal: Refusal): void;
+}
+
+/** Reads a route's request bodies, once {@link limitBody} has seen them, and gives up on late ones. */
+export class BodyReader {
+  readonly #limits: Limits;
+  // A timer for each request would cost half as much as the rest of its handling.
+  readonly #uploads = new Set<Upload>();
+  #sweeper: ReturnType<typeof setInterval> | undefined;
+
+  constructor(limits: Limits) {
+    this.#limits = limits;
+  }
+
+  read(request: HonoRequest, afterMiddleware: boolean): Promise<Uint8Array<ArrayBuffer>> {
+    const { maxBodyBytes, bodyTimeoutMs } = this.#limits;
+    this.#sweeper ??= setInterval(() => this.#sweep(), Math.min(SWEEP_MS, bodyTimeoutMs));
+    return new Promise((resolve, refuse) => {
+      const upload = { dueAt: Date.now() + bodyTimeoutMs, refuse };
+      this.#uploads.add(upload);
+      // Middleware may have read it already, and Hono has kept it.
+      const reading = afterMiddleware
+        ? request.arrayBuffer().then((buffer) => new Uint8Array(buffer))
+        : request.raw.bytes();
+      reading.then((bytes) => {
+        this.#uploads.delete(upload);
+        if (bytes.length > maxBodyBytes) refuse(tooLarge(maxBodyBytes));
+        else resolve(bytes);
+      }, (error) => {
+        this.#uploads.delete(upload);
+        refuse(
+          error instanceof Refusal ? error : new Refusal(400, "The body did not arrive whole."),
+        );
+      });
     });
-  });
+  }
+
+  /** Releases the timer, which the next read starts again. */
+  rest(): void {
+    clearInterval(this.#sweeper);
+    this.#sweeper = undefined;
+  }
+
+  #sweep(): void {
+    const { bodyTimeoutMs } = this.#limits;
+    for (const upload of this.#uploads) {
+      if (upload.dueAt > Date.now()) return;
+      this.#uploads.delete(upload);
+      upload.refuse(
+        new Refusal(408, `The body took longer than bodyTimeoutMs, which is ${bodyTimeoutMs}.`),
+      );
+    }
+    this.rest();
+  }
 }

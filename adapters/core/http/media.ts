@@ -17,7 +17,7 @@ export function mediaTypeOf(header: string | null | undefined): MediaType {
   return { kind: TEXT.test(type) ? "text" : "bytes", charset };
 }
 
-let strictUtf8: TextDecoder | undefined;
+let utf8: TextDecoder | undefined;
 
 /**
  * Text in `charset`, or in the one that a byte order mark names. Throws a RangeError for an unknown
@@ -27,8 +27,10 @@ export function decodeText(bytes: Uint8Array, charset: string | undefined, fatal
   if (bytes[0] === 0xff && bytes[1] === 0xfe) charset = "utf-16le";
   else if (bytes[0] === 0xfe && bytes[1] === 0xff) charset = "utf-16be";
   else if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) charset = "utf-8";
-  if (fatal && (charset === undefined || charset === "utf-8")) {
-    return (strictUtf8 ??= new TextDecoder("utf-8", { fatal })).decode(bytes);
+  if (charset === undefined || charset === "utf-8") {
+    // The lenient decoder is the fast one, and marks the bytes that it could not read.
+    const text = (utf8 ??= new TextDecoder()).decode(bytes);
+    if (!text.includes("\uFFFD")) return text;
   }
   const decoder = new TextDecoder(charset, { fatal });
   // Node 20 reads windows-1252 as Latin-1 unless it streams.

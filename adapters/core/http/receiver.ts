@@ -11,7 +11,7 @@ import { isThenable } from "../../../src/values/maybe_promise.ts";
 import { setOwn } from "../../../src/values/plain.ts";
 import { parseWith } from "../../../src/values/standard_schema.ts";
 import { authenticate, PRINCIPAL } from "../auth.ts";
-import { readBody } from "./body.ts";
+import { BodyReader } from "./body.ts";
 import { HangUp } from "./hang_up.ts";
 import { type HttpMethod, takesBody } from "./methods.ts";
 import { payloadOf } from "./payload.ts";
@@ -24,13 +24,15 @@ import { traceHeadersOf } from "./trace_headers.ts";
 
 /** Makes the function that checks a request, runs it through the route, and gives its answer. */
 export function receiverOf(
-  { auth, signature, schema, path = "/" }: HttpSourceOptions,
+  { auth, signature, schema, path = "/", middleware = [] }: HttpSourceOptions,
   limits: Limits,
   context: CraftContext,
   handler: Handler<HttpRequest>,
   route: Route,
-): (request: HonoRequest) => Promise<Response> {
+): (request: HonoRequest, headers: HttpRequest["headers"]) => Promise<Response> {
   const verify = signature && verifierOf(signature);
+  const bodies = new BodyReader(limits);
+  context.onStop(() => bodies.rest());
   const batched = route.definition.batch !== undefined;
 
   const checkSignature = async (
@@ -57,11 +59,10 @@ export function receiverOf(
     }
   };
 
-  return async (incoming) => {
+  return async (incoming, headers) => {
     const { raw } = incoming;
     const { url } = raw;
     const method = raw.method as HttpMethod;
-    const headers = headersOf(raw);
     let exchangeHeaders: ExchangeHeaders | undefined = traceHeadersOf(headers);
     const hangUp = new HangUp();
     const options: MessageOptions = { caller: true, signal: hangUp as unknown as AbortSignal };
@@ -75,7 +76,9 @@ export function receiverOf(
       options.locals = { [PRINCIPAL]: result.principal };
     }
 
-    const bytes = takesBody(method) ? await readBody(incoming, limits) : undefined;
+    const bytes = takesBody(method)
+      ? await bodies.read(incoming, middleware.length > 0)
+      : undefined;
     if (verify) await checkSignature(headers, bytes);
     let body = bytes && payloadOf(bytes, headers, limits.maxBodyBytes) as unknown;
     if (isThenable(body)) body = await body;
@@ -90,21 +93,25 @@ export function receiverOf(
 
     const params = path.includes(":") ? { ...incoming.param() } : {};
     const request: HttpRequest = { method, url, headers, body, query: queryOf(url), params };
-    let response: Response | undefined;
-    let respond: ((response: Response) => void) | undefined;
-    handler(request, exchangeHeaders, (settlement) => {
-      response = answer(settlement, request);
-      hangUp.unwatch();
-      respond?.(response);
+    let settlement: Settlement | undefined;
+    let wake: (() => void) | undefined;
+    handler(request, exchangeHeaders, (given) => {
+      settlement = given;
+      wake?.();
     }, options);
-    return response ?? new Promise((resolve) => {
-      respond = resolve;
-      hangUp.watch(raw);
-    });
+    if (!settlement) {
+      // On Workers, a batch settles in another request's turn, which may not make this response.
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+        hangUp.watch(raw);
+      });
+      hangUp.unwatch();
+    }
+    return answer(settlement!, request);
   };
 }
 
-function headersOf(request: Request): Record<string, string> {
+export function headersOf(request: Request): Record<string, string> {
   const headers: Record<string, string> = {};
   request.headers.forEach((value, name) => {
     // A step may well copy these onto its exchange.

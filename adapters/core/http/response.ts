@@ -79,10 +79,14 @@ function encode(body: unknown, status: number, headers?: Headers): Response {
   if (body === undefined || status === 204 || status === 205 || status === 304) {
     return new Response(null, { status, headers });
   }
+  const isJson = isPlainObject(body) || Array.isArray(body);
+  if (isJson && !headers) {
+    return status === 200 ? Response.json(body) : Response.json(body, { status });
+  }
   let type = "application/json";
   let content: BodyInit | undefined;
   if (typeof body === "string") [type, content] = ["text/plain; charset=utf-8", body];
-  else if (isPlainObject(body) || Array.isArray(body)) content = JSON.stringify(body);
+  else if (isJson) content = JSON.stringify(body);
   else if (isBinary(body)) [type, content] = ["application/octet-stream", bytesOf(body)];
   else if (isWebBody(body)) return new Response(body, { status, headers });
   else if (!isCollection(body)) content = JSON.stringify(body);

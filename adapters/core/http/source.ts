@@ -1,4 +1,4 @@
-import type { Context, MiddlewareHandler } from "hono";
+import type { Context, HonoRequest, MiddlewareHandler, Next } from "hono";
 import { cors as corsMiddleware } from "hono/cors";
 import { type CraftContext, engineOf } from "../../../src/engine/context.ts";
 import type { Source } from "../../../src/engine/contracts.ts";
@@ -8,7 +8,7 @@ import { whenAborted } from "../../../src/resilience/sleep.ts";
 import { limitBody } from "./body.ts";
 import { takesBody } from "./methods.ts";
 import { describe } from "./openapi.ts";
-import { receiverOf } from "./receiver.ts";
+import { headersOf, receiverOf } from "./receiver.ts";
 import { unavailable } from "./refusal.ts";
 import { type Endpoint, withHead } from "./router.ts";
 import { DEFAULT_LIMITS, type Limits } from "./settings.ts";
@@ -40,8 +40,12 @@ export function httpSource(options: HttpSourceOptions): Source<HttpRequest> {
       const cors = corsOf(options);
       // Hono calls a lone handler directly, so the usual route has just one.
       const handlers: Endpoint["handlers"] = middleware.length === 0
-        ? [(c: Context) => admit(c, () => receive(c.req))]
-        : [admit, ...middleware, (c: Context) => receive(c.req)];
+        ? [({ req }: Context) => admit(req, receive)]
+        : [
+          ({ req }: Context, next: Next) => admit(req, () => next()),
+          ...middleware,
+          ({ req }: Context) => receive(req, headersOf(req.raw)),
+        ];
       const { id, named } = route.definition;
       const remove = site.add({
         owner: named ? `route ${show(id)}` : "a route with no id",
@@ -66,22 +70,26 @@ export function httpSource(options: HttpSourceOptions): Source<HttpRequest> {
 function admitterOf(
   context: CraftContext,
   { maxPending, maxBodyBytes }: Limits,
-): <Result>(c: Context, next: () => Promise<Result>) => Response | Promise<Result> {
+): <Result>(
+  request: HonoRequest,
+  next: (request: HonoRequest, headers: HttpRequest["headers"]) => Promise<Result>,
+) => Response | Promise<Result> {
   const { work } = engineOf(context);
   let pending = 0;
   const leave = (): void => {
     pending--;
     work.done();
   };
-  return ({ req }, next) => {
+  return (request, next) => {
     if (context.status !== "running" && context.status !== "starting") return unavailable();
     if (pending >= maxPending) {
       return unavailable(`More requests are waiting than maxPending, which is ${maxPending}.`);
     }
-    if (takesBody(req.method)) limitBody(req, maxBodyBytes);
+    const headers = headersOf(request.raw);
+    if (takesBody(request.method)) limitBody(request, headers, maxBodyBytes);
     pending++;
     work.add();
-    const answered = next();
+    const answered = next(request, headers);
     answered.then(leave, leave);
     return answered;
   };

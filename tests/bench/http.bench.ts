@@ -1,0 +1,83 @@
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { connect } from "node:net";
+import { fileURLToPath } from "node:url";
+import { compare, median, report, scriptCommand } from "./measure.ts";
+
+const CONNECTIONS = 32;
+const EACH = 1500;
+const BODY = JSON.stringify({ id: "A-1001", sku: "TEA", quantity: 2, email: "ada@example.com" });
+const REQUEST = new TextEncoder().encode([
+  "POST /echo HTTP/1.1",
+  "Host: 127.0.0.1",
+  "User-Agent: bench",
+  "Accept: */*",
+  "Content-Type: application/json",
+  `Content-Length: ${BODY.length}`,
+  "",
+  BODY,
+].join("\r\n"));
+
+/** One kept-alive connection, written by hand so that the client costs less than the server. */
+function converse(port) {
+  return new Promise((resolve, reject) => {
+    const socket = connect(port, "127.0.0.1").setNoDelay().on("error", reject);
+    socket.setTimeout(30_000, () => socket.destroy(new Error("The server stopped answering")));
+    let [text, answered] = ["", 0];
+    socket.setEncoding("latin1").on("data", (chunk) => {
+      text += chunk;
+      if (!text.endsWith("}")) return;
+      if (!text.startsWith("HTTP/1.1 200") || !text.endsWith(`\r\n\r\n${BODY}`)) {
+        return socket.destroy(new Error(`A wrong answer: ${text}`));
+      }
+      text = "";
+      if (++answered < EACH) socket.write(REQUEST);
+      else socket.end(() => resolve(answered));
+    });
+    socket.write(REQUEST);
+  });
+}
+
+async function startServer(name) {
+  const script = fileURLToPath(new URL("http_server.ts", import.meta.url));
+  const [command, ...args] = scriptCommand(script);
+  const child = spawn(command, [...args, name], { stdio: ["pipe", "pipe", "inherit"] });
+  const read = async () => Number(String((await once(child.stdout, "data"))[0]));
+  const cpuTime = () => (child.stdin.write("\n"), read());
+  const port = await read();
+  const costs = [];
+  let used = await cpuTime();
+  const load = async () => {
+    const counts = await Promise.all(Array.from({ length: CONNECTIONS }, () => converse(port)));
+    return async () => {
+      assert.deepEqual(counts, Array(CONNECTIONS).fill(EACH));
+      const before = used;
+      costs.push(((used = await cpuTime()) - before) / (CONNECTIONS * EACH));
+    };
+  };
+  return { load, cost: () => median(costs.slice(1)), stop: () => child.stdin.end() };
+}
+
+const [ours, theirs] = await Promise.all(["waycraft", "hono"].map(startServer));
+try {
+  const work = `a JSON echo, ${(CONNECTIONS * EACH).toLocaleString("en")} requests`;
+  await compare({
+    work,
+    baseline: "bare Hono",
+    ours: ours.load,
+    theirs: theirs.load,
+    atLeast: 0.8,
+  });
+  // The client's share of the wall clock flatters the ratio above. This one leaves it out.
+  report({
+    work: "the same, in the server's CPU time for a request",
+    baseline: "bare Hono",
+    measured: `${ours.cost().toFixed(1)} µs beside ${theirs.cost().toFixed(1)} µs`,
+    ratio: ours.cost() / theirs.cost(),
+    of: "time",
+  });
+} finally {
+  ours.stop();
+  theirs.stop();
+}

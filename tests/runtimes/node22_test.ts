@@ -1,0 +1,3 @@
+import { runSuites } from "./run_suites.ts";
+
+await runSuites("node22");

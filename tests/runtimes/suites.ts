@@ -1,0 +1,8 @@
+const EVERYWHERE = ["core", "http", "health"];
+
+/** The folders of tests/ that each runtime runs against the built package. */
+export const SUITES = {
+  bun: [...EVERYWHERE],
+  node20: [...EVERYWHERE],
+  node22: [...EVERYWHERE],
+};

@@ -1,0 +1,82 @@
+// The other runtimes and the package checkers. They are installed from npm on first use.
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { delimiter, dirname, join } from "node:path";
+import process from "node:process";
+import { repoPath, start } from "../support/cli.ts";
+import { findProgram, testNeeding } from "../support/peers.ts";
+
+const FOLDER = repoPath(".ci/tools/runtimes");
+const { platform, arch } = process;
+const NODE = `node${platform === "darwin" && arch === "arm64" ? "-bin" : ""}-${platform}-${arch}`;
+
+// The runtimes' binaries are taken from their own packages, so that no install script has to run.
+const PINNED = {
+  "@arethetypeswrong/cli": "0.18.5",
+  bun: `npm:@oven/bun-${platform}-${arch.replace("arm64", "aarch64")}@1.5.0`,
+  miniflare: "5.20261208.1",
+  node20: `npm:${NODE}@20.20.2`,
+  node22: `npm:${NODE}@22.23.3`,
+  publint: "0.3.25",
+  typescript: "7.1.2",
+};
+
+export const toolPath = (path) => join(FOLDER, "node_modules", path);
+
+export const RUNTIMES = {
+  bun: toolPath("bun/bin/bun"),
+  node20: toolPath("node20/bin/node"),
+  node22: toolPath("node22/bin/node"),
+};
+
+/** The command of a tool that is written for Node. */
+export function toolCommand(name, bin) {
+  const manifest = JSON.parse(readFileSync(toolPath(`${name}/package.json`), "utf8"));
+  return [RUNTIMES.node22, toolPath(join(name, manifest.bin[bin] ?? manifest.bin))];
+}
+
+/** The environment in which `node` or `bun`, and so `npm` too, is this runtime. */
+export const pathWith = (runtime) => ({
+  PATH: dirname(RUNTIMES[runtime]) + delimiter + process.env.PATH,
+});
+
+/** Runs a command to its end, and throws with its output unless it succeeds. */
+export async function must(command, options) {
+  const result = await start(command, options).done;
+  if (result.code === 0) return result;
+  throw new Error(`${command.join(" ")} exited ${result.code}:\n${result.stdout}${result.stderr}`);
+}
+
+export const NPM_INSTALL = ["npm", "install", "--prefer-offline", "--no-audit", "--no-fund"];
+
+/** Calls `make` in an empty `folder`, unless it was made from `inputs`. Test files take turns. */
+export async function madeOnce(folder, inputs, make) {
+  mkdirSync(dirname(folder), { recursive: true });
+  using lock = await Deno.open(`${folder}.lock`, { create: true, write: true });
+  await lock.lock(true);
+  const stamp = join(folder, ".made");
+  if (existsSync(stamp) && readFileSync(stamp, "utf8") === inputs) return;
+  rmSync(folder, { recursive: true, force: true });
+  mkdirSync(folder);
+  await make();
+  writeFileSync(stamp, inputs);
+}
+
+async function install() {
+  if (!findProgram("npm")) return "npm, from Node";
+  const manifest = JSON.stringify({ private: true, dependencies: PINNED });
+  try {
+    await madeOnce(FOLDER, manifest, () => {
+      writeFileSync(join(FOLDER, "package.json"), manifest);
+      return must([...NPM_INSTALL, "--ignore-scripts", "--no-bin-links"], { cwd: FOLDER });
+    });
+  } catch (error) {
+    console.error(error.message);
+    return "Bun, Node and workerd, which npm could not install";
+  }
+}
+
+const missing = await install();
+
+export const hasTools = !missing;
+/** `test`, for what needs these tools. */
+export const test = testNeeding(hasTools, missing);
