@@ -14,8 +14,6 @@ type Ranges = Record<string, string>;
 const REGULAR = [
   "@hono/node-server",
   "croner",
-  "csv-parse",
-  "csv-stringify",
   "hono",
   "jiti",
   "jose",
