@@ -1,0 +1,24 @@
+import type { CraftPlugin } from "../../src/engine/plugins.ts";
+import { badOption } from "../../src/options.ts";
+import { type McpPluginOptions, OWNER, settingsOf } from "./plugin_options.ts";
+import { ADAPTER_ID } from "./registry.ts";
+import { TOOLBOX, Toolbox } from "./server/toolbox.ts";
+
+/** Serves the context's `mcp()` routes as tools, and manages the servers that its steps call. */
+export function mcpPlugin(options: McpPluginOptions = {}): CraftPlugin {
+  const settings = settingsOf(options);
+  return {
+    name: "mcp",
+    async apply(context) {
+      if (context.getStore(TOOLBOX)) {
+        throw badOption(OWNER, "a context can have only one", "Merge their options.");
+      }
+      const toolbox = new Toolbox(context, settings);
+      context.setStore(TOOLBOX, toolbox);
+      // A context that only calls other servers must keep its standard input and output.
+      const hasTools = context.getRoutes()
+        .some(({ definition }) => definition.source.adapterId === ADAPTER_ID);
+      if (hasTools || settings.transport === "http") await toolbox.open();
+    },
+  };
+}
