@@ -213,7 +213,9 @@ test("a final body is an envelope only if it has nothing else", async () => {
   await serving(from({}).transform(({ body }) => cases[body][0]), async ({ call }) => {
     for (const [at, [, ...expected]] of cases.entries()) {
       const { status, headers, body } = await call("/", json(at));
-      assert.deepEqual([status, headers.get("content-type"), body], expected);
+      // Bun's `Response.json` adds a charset.
+      const type = headers.get("content-type")?.replace("json;charset=utf-8", "json") ?? null;
+      assert.deepEqual([status, type, body], expected);
     }
   });
 });
