@@ -1,0 +1,55 @@
+// What the soak's workers run. SOAK_PATH names the file in paths/ that gives the route's two ends.
+import { readdirSync } from "node:fs";
+import process from "node:process";
+import { setTimeout as wait } from "node:timers/promises";
+import { craft, http } from "@waycraft/waycraft";
+import { isPoison } from "./ledger.ts";
+
+const { env } = process;
+const { ends } = await import(`./paths/${env.SOAK_PATH}.ts`);
+const {
+  source,
+  numberOf,
+  destination = http({ url: env.DESTINATION, method: "POST", body: ({ body }) => body }),
+} = ends(env);
+
+/** The mistake that the ledger must catch: a message is acknowledged as soon as it is read. */
+const acknowledgingEarly = {
+  ...source,
+  subscribe(context, handler, abortController, onReady, route) {
+    const early = (body, headers, settle, options) => {
+      settle?.({ ack: true, outcome: "completed" });
+      return handler(body, headers, undefined, options);
+    };
+    return source.subscribe(context, early, abortController, onReady, route);
+  },
+};
+
+export default craft()
+  .id("soak")
+  .concurrency(32)
+  .from(env.ACK_EARLY ? acknowledgingEarly : source)
+  .transform(async (body) => {
+    const n = numberOf(body);
+    // Messages end out of order, and some are still in flight when later ones are long done.
+    await wait(n % 25 === 0 ? 400 : n % 7);
+    if (isPoison(n)) throw new Error(`Message ${n} always fails`);
+    return { n };
+  })
+  .to(destination);
+
+function sample() {
+  globalThis.gc();
+  const { heapUsed, external } = process.memoryUsage();
+  const handles = readdirSync("/dev/fd").length;
+  console.log(JSON.stringify({ memory: heapUsed + external, handles }));
+}
+
+let sampler;
+export const craftConfig = {
+  log: { level: "warn" },
+  on: {
+    "context:started": () => (sample(), sampler = setInterval(sample, 1000)),
+    "context:stopped": () => clearInterval(sampler),
+  },
+};

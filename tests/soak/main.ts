@@ -1,0 +1,65 @@
+// `deno task soak [--seed N] [--minutes M] [--path NAME] [--ack-early]`: runs the durable paths side
+// by side under faults, prints their ledgers, and exits with 1 if anything was lost or grew.
+import process from "node:process";
+import { parseArgs } from "node:util";
+import { PATHS, soak } from "./soak.ts";
+
+const MOST_GROWTH = 1.25;
+/** Pools open a few more connections under a backlog. A leak adds some for every fault. */
+const MOST_NEW_HANDLES = 10;
+
+const { values } = parseArgs({
+  options: {
+    "seed": { type: "string", default: "1" },
+    "minutes": { type: "string", default: "5" },
+    "path": { type: "string", multiple: true, default: PATHS },
+    "ack-early": { type: "boolean", default: false },
+  },
+});
+const [seed, minutes] = [Number(values.seed), Number(values.minutes)];
+if (!Number.isInteger(seed) || !(minutes >= 0) || values.path.some((p) => !PATHS.includes(p))) {
+  console.error(
+    `Give a whole --seed, --minutes of 0 or more, and a --path of ${PATHS.join(", ")}.`,
+  );
+  process.exit(2);
+}
+
+console.log(`Soaking ${values.path.join(", ")} for ${minutes} minutes, with seed ${seed}.\n`);
+const options = { seed, ms: minutes * 60_000, ackEarly: values["ack-early"] };
+const ledgers = await Promise.allSettled(values.path.map((name) => soak(name, options)));
+
+const row = (...cells) => console.log(`| ${cells.join(" | ")} |`);
+const heads = "Path,Faults,Sent,Delivered,Dead-lettered,Duplicated,Lost,Memory (MiB),Handles";
+row(...heads.split(","));
+row(...heads.split(",").map(() => "---"));
+const problems = [];
+const faults = {};
+for (const [at, { value: ledger, reason }] of ledgers.entries()) {
+  const name = values.path[at];
+  if (reason) {
+    problems.push(`${reason.message}\n${reason.cause?.stack ?? ""}`);
+    continue;
+  }
+  const { sent, delivered, deadLettered, duplicated, lost, invented, memory, handles } = ledger;
+  const kinds = Object.entries(ledger.faults);
+  for (const [kind, count] of kinds) faults[kind] = (faults[kind] ?? 0) + count;
+  const counts = [kinds.reduce((sum, [, count]) => sum + count, 0), sent, delivered, deadLettered];
+  row(
+    name,
+    ...[...counts, duplicated, lost.length].map((count) => count.toLocaleString("en")),
+    memory.map((bytes) => (bytes / 2 ** 20).toFixed(1)).join(" to "),
+    handles.join(" to "),
+  );
+  const findings = [
+    lost.length > 0 && `lost ${lost.length}, such as ${lost.slice(0, 10).join(", ")}`,
+    invented.length > 0 && `delivered what was never sent: ${invented.slice(0, 10).join(", ")}`,
+    delivered === 0 && "delivered nothing",
+    memory[1] > memory[0] * MOST_GROWTH && "grew in memory",
+    handles[1] > handles[0] + MOST_NEW_HANDLES && "grew in open handles",
+    ...ledger.crashes.map((words) => `had a worker that ended by itself:\n${words}`),
+  ];
+  problems.push(...findings.filter(Boolean).map((finding) => `The ${name} path ${finding}.`));
+}
+console.log(`\n${Object.entries(faults).map(([kind, count]) => `${kind}: ${count}`).join(", ")}`);
+for (const problem of problems) console.error(problem);
+process.exit(problems.length > 0 ? 1 : 0);
