@@ -51,7 +51,8 @@ for (const name of readdirSync(folder, { recursive: true, encoding: "utf8" })) {
   const code = Deno.readTextFileSync(path);
   Deno.writeTextFileSync(
     path,
-    code.replace('import("@hono/node-server")', 'import("#node-server")'),
+    code.replace('import("@hono/node-server")', 'import("#node-server")')
+      .replace('import("@connectrpc/connect-node")', 'import("#connect-node")'),
   );
 }
 

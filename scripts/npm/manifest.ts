@@ -81,9 +81,14 @@ export function manifestOf(config: DenoConfig, folder = "./"): Record<string, un
     bin: { craft: craft.slice(2) },
     exports: { ...Object.fromEntries(exports), "./package.json": "./package.json" },
     sideEffects: [craft],
-    // The server imports node:http, which a bundle for a browser or a Worker must not.
+    // These import node:http, which a bundle for a browser or a Worker must not.
     imports: {
       "#node-server": { browser: noServer, workerd: noServer, default: "@hono/node-server" },
+      "#connect-node": {
+        browser: noServer,
+        workerd: noServer,
+        default: "@connectrpc/connect-node",
+      },
     },
     dependencies: regular,
     peerDependencies: peers,

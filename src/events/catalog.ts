@@ -123,6 +123,8 @@ export interface EventCatalog {
   "error": { error: unknown; route?: Route; exchange?: Exchange };
   /** The shared HTTP port is open. */
   "http:listening": { host: string; port: number; url: string };
+  /** The port of the `rpc` sources is open. */
+  "rpc:listening": { host: string; port: number; url: string };
   /** A caller proved who it is. */
   "auth:success": { subject: string; scheme: string; source: string };
   /** A caller was turned away. */

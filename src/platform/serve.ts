@@ -1,5 +1,6 @@
 import type { FetchHandler } from "../engine/host.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../errors.ts";
+import type { MaybePromise } from "../values/maybe_promise.ts";
 import { readEnv } from "./env.ts";
 import { runtimeName } from "./runtime.ts";
 import { listenOnBun, listenOnDeno, listenOnNode } from "./servers.ts";
@@ -30,7 +31,17 @@ export function canListen(): boolean {
 }
 
 /** Opens a port with the runtime's own server. Rejects with the cause and the fix if it cannot. */
-export async function serve(handler: FetchHandler, options: ServeOptions): Promise<Server> {
+export function serve(handler: FetchHandler, options: ServeOptions): Promise<Server> {
+  const runtime = runtimeName();
+  const listen = runtime === "deno" ? listenOnDeno : runtime === "bun" ? listenOnBun : listenOnNode;
+  return openPort((host, port) => listen(handler, host, port), options);
+}
+
+/** Like {@link serve}, for a server of the caller's own. */
+export async function openPort(
+  listen: (host: string, port: number) => MaybePromise<Pick<Server, "port" | "close">>,
+  options: ServeOptions,
+): Promise<Server> {
   const host = options.host ?? (readEnv("HOST")?.trim() || "127.0.0.1");
   const address = (port: number): string => `${host.includes(":") ? `[${host}]` : host}:${port}`;
   if (!canListen()) {
@@ -38,10 +49,8 @@ export async function serve(handler: FetchHandler, options: ServeOptions): Promi
       suggestion: "Export the context as the default, so that the platform calls its fetch().",
     });
   }
-  const runtime = runtimeName();
-  const listen = runtime === "deno" ? listenOnDeno : runtime === "bun" ? listenOnBun : listenOnNode;
   try {
-    const { port, close } = await listen(handler, host, options.port);
+    const { port, close } = await listen(host, options.port);
     return { host, port, url: `http://${address(port)}`, close };
   } catch (cause) {
     const [problem, suggestion] = explain(cause, options.portSetting);
