@@ -29,7 +29,13 @@ export type { DeadLetter, DeadLetters, ReplayResult } from "./src/engine/dead_le
 export type * from "./src/engine/definition.ts";
 export type { DirectChannel, DirectChannelType, DirectMessage } from "./src/engine/endpoints.ts";
 export type { Totals } from "./src/engine/engine.ts";
-export { DefaultExchange, drop, type Exchange, getExchangeContext } from "./src/engine/exchange.ts";
+export {
+  DefaultExchange,
+  drop,
+  type Exchange,
+  type ExchangeInit,
+  getExchangeContext,
+} from "./src/engine/exchange.ts";
 export { getLocal, onExchangeEnd } from "./src/engine/exchange_life.ts";
 export { type ExchangeHeaders, HeadersKeys, type HeaderValue } from "./src/engine/headers.ts";
 export type { Invocation, ScheduledTick } from "./src/engine/host.ts";
@@ -37,11 +43,12 @@ export type { ContextStatus } from "./src/engine/lifecycle.ts";
 export type { CraftPlugin } from "./src/engine/plugins.ts";
 export { type ErrorCode, RoutecraftError, type RoutecraftErrorOptions } from "./src/errors.ts";
 export type * from "./src/events/catalog.ts";
-export type { LogConfig, Logger, LogLevel, LogSink } from "./src/logging/logger.ts";
+export type { LogConfig, Logger, LogLevel, LogMethod, LogSink } from "./src/logging/logger.ts";
 export type { CacheOptions } from "./src/operations/cache.ts";
 export type { DebounceOptions } from "./src/operations/debounce.ts";
 export type { DedupeOptions } from "./src/operations/dedupe.ts";
-export { type EnrichAggregator, only } from "./src/operations/enrich.ts";
+export { type EnrichAggregator, only, type OnlyAggregator } from "./src/operations/enrich.ts";
+export type { KeyFunction } from "./src/operations/message_key.ts";
 export type { SampleOptions } from "./src/operations/sample.ts";
 export type { ThrottleOptions } from "./src/operations/throttle.ts";
 export { schema } from "./src/operations/validate.ts";
@@ -50,7 +57,9 @@ export type { CircuitBreakerOptions } from "./src/resilience/circuit_breaker.ts"
 export type { RetryOptions } from "./src/resilience/retry.ts";
 export { memoryState, type MemoryStateOptions } from "./src/state/memory.ts";
 export type { StateEntry, StateStore } from "./src/state/store.ts";
-export type { SchemaOutput, StandardSchema } from "./src/values/standard_schema.ts";
+export type { MaybePromise } from "./src/values/maybe_promise.ts";
+export type { Resolvable } from "./src/values/resolvable.ts";
+export type { SchemaIssue, SchemaOutput, StandardSchema } from "./src/values/standard_schema.ts";
 
 export type { AuthOptions, Principal, TokenValidator } from "./adapters/core/auth.ts";
 export { getBindings } from "./adapters/core/bindings.ts";

@@ -60,7 +60,10 @@ export type BranchResult<Body, Then> =
     : never
     : never;
 
-/** The body after `choice()`: any branch's, or the same if no case is sure to match. */
+/**
+ * The body after `choice()`: any branch's, or the same if no case is sure to match.
+ * @internal
+ */
 export type ChoiceResult<Body, Cases extends readonly ChoiceCase<Body>[]> =
   | BranchResult<Body, Cases[number]["then"]>
   | (Cases extends readonly [...unknown[], infer Last]
@@ -68,7 +71,10 @@ export type ChoiceResult<Body, Cases extends readonly ChoiceCase<Body>[]> =
     : never
     : Body);
 
-/** What `enrich()` fetches with. */
+/**
+ * What `enrich()` fetches with.
+ * @internal
+ */
 export type EnrichSource<Body, Result> =
   | Destination<Body, Result>
   | Enricher<Body, Result>

@@ -16,7 +16,10 @@ export interface StoreRegistry {}
 /** A symbol that carries the type of its store value, for packages that may not augment modules. */
 export type TypedStoreKey<Value> = symbol & { readonly storeValue?: Value };
 
-/** The type of what the store holds under `Key`. */
+/**
+ * The type of what the store holds under `Key`.
+ * @internal
+ */
 export type StoreValue<Key> = Key extends keyof StoreRegistry ? StoreRegistry[Key]
   : "storeValue" extends keyof Key ? NonNullable<Key["storeValue" & keyof Key]>
   : unknown;

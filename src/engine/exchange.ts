@@ -10,7 +10,10 @@ export const EXCHANGE: unique symbol = Symbol.for("routecraft.exchange");
 
 /** One message on its way through a route. */
 export interface Exchange<Body = unknown> {
-  /** Tells an exchange from a body that looks like one. */
+  /**
+   * Tells an exchange from a body that looks like one.
+   * @ignore
+   */
   readonly [EXCHANGE]: unknown;
   /** Its own id. A split child, a tap's copy and a `direct` call each get a new one. */
   readonly id: string;
@@ -69,21 +72,33 @@ export class LiveExchange<Body = unknown> implements Exchange<Body> {
   }
 }
 
-/** Makes an exchange by hand, for a splitter to return or for a test of an adapter. */
-export const DefaultExchange: new <Body = undefined>(
-  context: CraftContext,
-  options?: { id?: string; body?: Body; headers?: ExchangeHeaders; signal?: AbortSignal },
-) => Exchange<Body> = class DefaultExchange<Body> extends LiveExchange<Body> {
-  constructor(
-    context: CraftContext,
-    options: { id?: string; body?: Body; headers?: ExchangeHeaders; signal?: AbortSignal } = {},
-  ) {
-    const { id = crypto.randomUUID(), body, headers, signal } = options;
+/** What an exchange that is made by hand starts with. */
+export interface ExchangeInit<Body> {
+  /** Default: a new UUID. */
+  id?: string;
+  /** Default: `undefined`. */
+  body?: Body;
+  /** Added to the headers that every exchange has. */
+  headers?: ExchangeHeaders;
+  /** Aborts the exchange's own signal. */
+  signal?: AbortSignal;
+}
+
+class HandMadeExchange<Body> extends LiveExchange<Body> {
+  /** An exchange of `context` that belongs to no message. */
+  constructor(context: CraftContext, init: ExchangeInit<Body> = {}) {
+    const { id = crypto.randomUUID(), body, headers, signal } = init;
     const routeId = headers?.[HeadersKeys.ROUTE_ID] as string | undefined;
     const all = headersFor(id, routeId, context.contextId, headers);
     super(context, id, body as Body, all, new Scope(undefined, signal));
   }
-};
+}
+
+/** Makes an exchange by hand, for a splitter to return or for a test of an adapter. */
+export const DefaultExchange: new <Body = undefined>(
+  context: CraftContext,
+  init?: ExchangeInit<Body>,
+) => Exchange<Body> = HandMadeExchange;
 
 /** The context that runs an exchange. */
 export function getExchangeContext(exchange: Exchange): CraftContext {

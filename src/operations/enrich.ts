@@ -34,7 +34,10 @@ export type Spread<Base, Added> = Base extends unknown
   : Omit<Base, keyof Added> & Added
   : never;
 
-/** The body after `enrich()` merged `Result` into it. A result that may be missing adds optional fields. */
+/**
+ * The body after `enrich()` merged `Result` into it. A result that may be missing adds optional fields.
+ * @internal
+ */
 export type Enriched<Body, Result> = unknown extends Result ? KeptOf<Body> & Record<string, unknown>
   : [Exclude<Result, null | undefined | void>] extends [never] ? Body
   : [Extract<Result, null | undefined | void>] extends [never]

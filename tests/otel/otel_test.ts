@@ -3,11 +3,14 @@ import { spawnSync } from "node:child_process";
 import { test } from "node:test";
 import { SpanKind, SpanStatusCode } from "@opentelemetry/api";
 import { MeterProvider, MetricReader } from "@opentelemetry/sdk-metrics";
-import { craft, direct, http, simple } from "@waycraft/waycraft";
+import { craft, direct, http, noop, simple } from "@waycraft/waycraft";
+import { createEventBus, topic } from "@waycraft/waycraft/bus";
 import { otelPlugin } from "@waycraft/waycraft/otel";
+import { RedisAdapter } from "@waycraft/waycraft/redis";
 import { testContext } from "@waycraft/waycraft/testing";
 import { z } from "zod";
-import { findProgram, testNeeding } from "../support/peers.ts";
+import { findProgram, testNeeding, until } from "../support/peers.ts";
+import { redisTest, withRedis } from "../support/redis.ts";
 import { fail } from "../support/routes.ts";
 import { tracing } from "./sdk.ts";
 
@@ -106,3 +109,37 @@ testNeeding(promtool, "apt-get install prometheus")("promtool accepts /metrics",
   assert.match(input, /^waycraft_messages_total\{route="a",outcome="failed"\} 1$/m);
   assert.match(input, /^waycraft_process_duration_seconds_bucket\{route="a",le="\+Inf"\} 3$/m);
 });
+
+redisTest(
+  "one trace spans an HTTP request, a direct call and a Redis consumer",
+  () =>
+    withRedis(async ({ url }) => {
+      const { tracerProvider, spans, pathOf, named } = tracing();
+      const topicOn = () => topic(createEventBus({ adapter: RedisAdapter({ url }) }), "placed");
+      // Two contexts and two connections, so that the trace can only travel in the stream's entry.
+      const shop = build(
+        { tracerProvider },
+        craft().id("door").from(http({ path: "/orders" })).transform(({ body }) => body)
+          .to(direct("place")),
+        craft().id("place").from(direct("place")).to(topicOn()),
+      );
+      const worker = build({ tracerProvider }, craft().id("ship").from(topicOn()).to(noop()));
+      const traceId = "4bf92f3577b34da6a3ce929d0e0e4736";
+      let address;
+      shop.ctx.on("http:listening", ({ details }) => address = details.url);
+      try {
+        await Promise.all([shop.startAndWaitReady(), worker.startAndWaitReady()]);
+        const traceparent = `00-${traceId}-00f067aa0ba902b7-01`;
+        const headers = { traceparent, "content-type": "application/json" };
+        await (await fetch(`${address}/orders`, { method: "POST", headers, body: "{}" })).text();
+        await until("the consumer's span", () => named("process ship"));
+      } finally {
+        await Promise.all([shop.stop(), worker.stop()]);
+      }
+      assert.equal(
+        pathOf(named("process ship")),
+        "process door > send direct > process place > send topic > process ship",
+      );
+      assert.deepEqual([...new Set(spans().map((span) => span.spanContext().traceId))], [traceId]);
+    }),
+);

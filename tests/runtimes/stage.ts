@@ -58,7 +58,10 @@ function librariesOf(folders) {
  * that `folders` of tests/ need. Node 20 gets the Hono that npm would give it.
  */
 export async function stage(runtime, folders = SUITES[runtime]) {
-  const dependencies = { [config.name]: `file:${await tarball()}`, ...librariesOf(folders) };
+  const built = await tarball();
+  // The Workers are bundled in Node 22's folder.
+  const libraries = librariesOf(runtime === "node22" ? [...folders, "runtimes/workers"] : folders);
+  const dependencies = { [config.name]: `file:${built}`, ...libraries };
   if (runtime === "node20") dependencies.hono = HONO_ON_NODE_20;
   const manifest = JSON.stringify({ private: true, type: "module", dependencies });
   const folder = repoPath(`out/runtimes/${runtime}${folders === SUITES[runtime] ? "" : "-script"}`);

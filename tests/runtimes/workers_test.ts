@@ -86,3 +86,16 @@ test("workerd: payloads, limits, tokens, signatures and the client work", () =>
       assert.equal(await call(`/call?url=${peer.url}`), '{"from":"peer"}');
     });
   }));
+
+test("workerd: the bus, domain events, html, health and metrics work", () =>
+  withWorker("tests/runtimes/workers/entry_points.ts", { kvNamespaces: ["NOTES"] }, async (w) => {
+    const call = async (path, init) => (await fetch(w.url + path, init)).text();
+    // Each event comes in a request of its own, after the one that started the consumer has ended.
+    for (const [path, note] of [["/publish", "a"], ["/publish", "b"], ["/event", " c "]]) {
+      await call(path, json(note));
+      await until(`note ${note}`, async () => await call(`/notes/${note.trim()}`) === "kept");
+    }
+    assert.equal(await call("/title", typed("text/html", "<h1>Tea &amp; co</h1>")), "Tea & co");
+    assert.equal(JSON.parse(await call("/readyz?service=keep")).status, "SERVING");
+    assert.match(await call("/metrics"), /route="publish",outcome="completed"\} 2$/m);
+  }));

@@ -8,6 +8,9 @@ import { segmentsOf } from "./router.ts";
 import { LIMIT_RULES } from "./settings.ts";
 import { checkSignature, type SignatureOptions } from "./signature.ts";
 
+/** @internal */
+type HonoMiddleware = MiddlewareHandler;
+
 /** A request, as the first step of an `http` route gets it. */
 export interface HttpRequest<Payload = unknown> {
   /** Its method. */
@@ -53,7 +56,7 @@ export interface HttpSourceOptions {
   /** Lets pages of other origins call it. `true` allows all of them. */
   cors?: boolean | CorsOptions;
   /** Hono middleware, which runs after `cors` and before `auth`. */
-  middleware?: readonly MiddlewareHandler[];
+  middleware?: readonly HonoMiddleware[];
   /** What the route does, for the OpenAPI document. */
   description?: string;
   /** The largest request body. Default: the configuration's. */

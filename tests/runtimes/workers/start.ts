@@ -7,7 +7,7 @@ import { RUNTIMES, toolPath } from "../tools.ts";
 
 /**
  * Bundles a file of the repository against the built package, as wrangler does, and calls `body`
- * while real workerd runs it without nodejs_compat. The file may import what Node 22's suites do.
+ * while real workerd runs it without nodejs_compat.
  */
 export async function withWorker(entry, options, body) {
   const staged = await stage("node22");
