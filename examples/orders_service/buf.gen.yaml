@@ -1,0 +1,8 @@
+version: v2
+plugins:
+  - local: protoc-gen-es
+    out: gen
+    opt:
+      - target=ts
+      - import_extension=ts
+      - map_imports=buf/validate/:@bufbuild/protovalidate/gen
