@@ -7,7 +7,7 @@ import { jsonl } from "@waycraft/waycraft/file";
 import { sqliteState } from "@waycraft/waycraft/sqlite";
 import { parse } from "csv-parse";
 import { withFolder } from "../support/temp.ts";
-import { csvToJsonl, rowAt, writeCsv, writeLines } from "./files_jobs.ts";
+import { csvToJsonl, rowAt, withConsoleOn, writeCsv, writeLines } from "./files_jobs.ts";
 import { compare } from "./measure.ts";
 
 const ROWS = 1_000_000;
@@ -89,5 +89,14 @@ await withFolder({}, async ({ path }) => {
     ours: convert({ resume: true }, asCraftRuns),
     theirs: convert({}, asCraftRuns),
     atLeast: 0.8,
+  });
+
+  // Last, because the console's listeners change what the engine's functions are compiled for.
+  await compare({
+    work: "CSV to JSONL with the console on",
+    baseline: "the same job without it",
+    ours: convert({}, withConsoleOn),
+    theirs: convert(),
+    atLeast: 0.7,
   });
 });

@@ -1,6 +1,7 @@
 // The inputs and jobs of the file benchmarks.
 import { closeSync, openSync, writeSync } from "node:fs";
 import { context, craft } from "@waycraft/waycraft";
+import { consolePlugin } from "@waycraft/waycraft/console";
 import { csv, jsonl } from "@waycraft/waycraft/file";
 
 export const rowAt = (n) => ({
@@ -37,3 +38,8 @@ export function csvToJsonl(input, output, options = {}, config = {}) {
       .to(jsonl({ path: output, truncate: true })),
   ).build().run();
 }
+
+export const withConsoleOn = () => ({
+  plugins: [consolePlugin({ port: 0, host: "127.0.0.1" })],
+  log: { level: "warn" },
+});

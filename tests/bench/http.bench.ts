@@ -2,8 +2,9 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { connect } from "node:net";
+import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { compare, median, report, scriptCommand } from "./measure.ts";
+import { compareAll, median, report, scriptCommand } from "./measure.ts";
 
 const CONNECTIONS = 32;
 const EACH = 1500;
@@ -39,10 +40,8 @@ function converse(port) {
   });
 }
 
-async function startServer(name) {
-  const script = fileURLToPath(new URL("http_server.ts", import.meta.url));
-  const [command, ...args] = scriptCommand(script);
-  const child = spawn(command, [...args, name], { stdio: ["pipe", "pipe", "inherit"] });
+async function startServer([command, ...args]) {
+  const child = spawn(command, args, { stdio: ["pipe", "pipe", "inherit"] });
   const read = async () => Number(String((await once(child.stdout, "data"))[0]));
   const cpuTime = () => (child.stdin.write("\n"), read());
   const port = await read();
@@ -59,17 +58,18 @@ async function startServer(name) {
   return { load, cost: () => median(costs.slice(1)), stop: () => child.stdin.end() };
 }
 
-const [ours, theirs] = await Promise.all(["waycraft", "hono"].map(startServer));
+const server = scriptCommand(fileURLToPath(new URL("http_server.ts", import.meta.url)));
+const servers = await Promise.all(
+  [[...server, "waycraft"], [...server, "hono"], JSON.parse(process.env.NODE_RED)].map(startServer),
+);
+const [ours, theirs, nodeRed] = servers;
 try {
   const work = `a JSON echo, ${(CONNECTIONS * EACH).toLocaleString("en")} requests`;
-  await compare({
-    work,
-    baseline: "bare Hono",
-    ours: ours.load,
-    theirs: theirs.load,
-    atLeast: 0.8,
-  });
-  // The client's share of the wall clock flatters the ratio above. This one leaves it out.
+  await compareAll(work, ours.load, [
+    { baseline: "bare Hono", theirs: theirs.load, atLeast: 0.8 },
+    { baseline: "Node-RED, on Node", theirs: nodeRed.load, atLeast: 1 },
+  ]);
+  // The client's share of the wall clock flatters the ratio to Hono. This one leaves it out.
   report({
     work: "the same, in the server's CPU time for a request",
     baseline: "bare Hono",
@@ -78,6 +78,5 @@ try {
     of: "time",
   });
 } finally {
-  ours.stop();
-  theirs.stop();
+  for (const { stop } of servers) stop();
 }

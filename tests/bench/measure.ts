@@ -1,10 +1,11 @@
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 
-const RUNS = 5;
+export const RUNS = 5;
 
 /** The command that runs a script on this runtime. */
 export function scriptCommand(path) {
+  if (!globalThis.Deno) return [process.execPath, ...process.execArgv, path];
   const config = fileURLToPath(new URL("../deno.json", import.meta.url));
   return [
     process.execPath,
@@ -38,15 +39,16 @@ export async function timeEach(...works) {
   return times.map(median);
 }
 
-/** Prints one row. `of` is what the ratio compares; the target is `atMost`, `atLeast`, or neither. */
-export function report({ work, baseline, measured, ratio, of, atMost, atLeast }) {
+/**
+ * Prints one row: a `ratio` `of` something, or `msMore`. The target is `atMost`, `atLeast`, or neither.
+ */
+export function report({ work, baseline, measured, ratio, of, msMore, atMost, atLeast }) {
+  const value = ratio ?? msMore;
+  const figure = of ? `${ratio.toFixed(2)} of its ${of}` : `${msMore.toFixed(0)} ms more`;
   const target = atMost ? `at most ${atMost}` : atLeast ? `at least ${atLeast}` : "none";
-  const met = ratio <= (atMost ?? Infinity) && ratio >= (atLeast ?? 0) ? "yes" : "NO";
-  console.log(
-    `| ${work} | ${baseline} | ${measured} | ${
-      ratio.toFixed(2)
-    } of its ${of} | ${target} | ${met} |`,
-  );
+  const met = value <= (atMost ?? Infinity) && value >= (atLeast ?? -Infinity) ? "yes" : "NO";
+  const cells = [work, baseline, measured, figure, target, target === "none" ? "" : met];
+  console.log(`| ${cells.join(" | ")} |`);
 }
 
 /** Times `ours` beside each rival's `theirs`, and reports ratios of times (`atMost`) or of rates (`atLeast`). */

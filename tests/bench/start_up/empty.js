@@ -1,0 +1,1 @@
+// The baseline: the runtime starts, and has nothing to do.

@@ -1,0 +1,5 @@
+import { craft, simple } from "@waycraft/waycraft";
+
+export default craft().id("hello").from(simple("hello"))
+  .transform((text: string) => text.toUpperCase())
+  .to(({ body }) => console.log(body));
