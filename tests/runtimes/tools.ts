@@ -1,8 +1,9 @@
 // The other runtimes and the package checkers. They are installed from npm on first use.
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import process from "node:process";
 import { repoPath, start } from "../support/cli.ts";
+import { madeOnce } from "../support/made_once.ts";
 import { findProgram, testNeeding } from "../support/peers.ts";
 
 const FOLDER = repoPath(".ci/tools/runtimes");
@@ -48,18 +49,7 @@ export async function must(command, options) {
 
 export const NPM_INSTALL = ["npm", "install", "--prefer-offline", "--no-audit", "--no-fund"];
 
-/** Calls `make` in an empty `folder`, unless it was made from `inputs`. Test files take turns. */
-export async function madeOnce(folder, inputs, make) {
-  mkdirSync(dirname(folder), { recursive: true });
-  using lock = await Deno.open(`${folder}.lock`, { create: true, write: true });
-  await lock.lock(true);
-  const stamp = join(folder, ".made");
-  if (existsSync(stamp) && readFileSync(stamp, "utf8") === inputs) return;
-  rmSync(folder, { recursive: true, force: true });
-  mkdirSync(folder);
-  await make();
-  writeFileSync(stamp, inputs);
-}
+export { madeOnce };
 
 async function install() {
   if (!findProgram("npm")) return "npm, from Node";

@@ -7,7 +7,7 @@ import { type StandardSchema, standardSchema } from "../../../src/values/standar
 import { direct } from "../../core/direct.ts";
 import { argumentsSchemaOf, resultSchemaOf } from "../tool_schemas.ts";
 import { ADAPTER_ID, type McpToolAnnotations } from "../registry.ts";
-import { TOOLBOX } from "./toolbox.ts";
+import { TOOLBOX } from "./toolbox_key.ts";
 
 /** The options of a tool. */
 export interface McpServerOptions {

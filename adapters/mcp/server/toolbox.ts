@@ -1,4 +1,3 @@
-import type { TypedStoreKey } from "../../../src/engine/config.ts";
 import { type CraftContext, engineOf, hostOf } from "../../../src/engine/context.ts";
 import type { Handler, Route } from "../../../src/engine/contracts.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
@@ -16,7 +15,7 @@ export interface Tool {
   headerSchema: StandardSchema | undefined;
 }
 
-export const TOOLBOX: TypedStoreKey<Toolbox> = Symbol.for("routecraft.adapter.mcp.toolbox");
+export { TOOLBOX } from "./toolbox_key.ts";
 
 /** One context's tools, and the way by which clients reach them. */
 export class Toolbox {
