@@ -1,5 +1,9 @@
 import type { Destination, Source } from "../../src/engine/contracts.ts";
+import { fieldOf } from "../../src/errors.ts";
+import * as is from "../../src/options.ts";
 import type { SchemaOutput, StandardSchema } from "../../src/values/standard_schema.ts";
+import { mcpCall } from "./client/destination.ts";
+import { CALL_RULES, type McpCallOptions, type McpClientOptions } from "./client/options.ts";
 import { type McpServerOptions, mcpTool } from "./server/source.ts";
 
 /** Makes the route a tool, with the body typed by `schema`. It needs `mcpPlugin()`. */
@@ -12,10 +16,39 @@ export function mcp<Body = Record<string, unknown>>(
   name: string,
   options: McpServerOptions,
 ): Source<Body>;
+/**
+ * Calls `"server:tool"`, where the server is a key of `mcpPlugin({ clients })`, or the tool that
+ * `{ url, tool }` names. The result is its structured content, else its text.
+ */
+export function mcp<Body = unknown, Result = unknown>(
+  target: `${string}:${string}` | McpClientOptions<Body>,
+  options?: McpCallOptions<Body>,
+): Destination<Body, Result>;
+/** Calls a `"server:tool"` whose name is not a literal. */
+export function mcp<Body = unknown, Result = unknown>(
+  target: string,
+  options: McpCallOptions<Body>,
+): Destination<Body, Result>;
 /** A tool with no description under `from()`. Elsewhere calls that tool of this context. */
 export function mcp<Body = unknown, Result = unknown>(
   name: string,
 ): Source<Body> & Destination<Body, Result>;
-export function mcp(name: string, options?: McpServerOptions): Source {
-  return mcpTool(name, options);
+export function mcp(
+  target: string | McpClientOptions,
+  options?: McpServerOptions | McpCallOptions,
+): Source | Destination<unknown, unknown> {
+  is.checkValue("mcp()", "the first argument", target, is.either(is.text, is.record));
+  if (typeof target === "string" && !target.includes(":")) {
+    return mcpTool(target, options as McpServerOptions);
+  }
+  if (fieldOf(options, "description") !== undefined) {
+    throw is.badOption("mcp()", "a tool's name must be a string with no colon");
+  }
+  is.checkOptions("mcp()", options ?? {}, CALL_RULES);
+  if (typeof target !== "string") {
+    return mcpCall(is.mergeOptions(target, options as McpCallOptions));
+  }
+  if (/^https?:\/\//.test(target)) throw is.badOption("mcp()", "a URL is given as { url, tool }");
+  const colon = target.indexOf(":");
+  return mcpCall({ ...options, serverId: target.slice(0, colon), tool: target.slice(colon + 1) });
 }

@@ -17,6 +17,15 @@
  * @module
  */
 export { jwt } from "../core/jwt.ts";
+export type {
+  McpCallOptions,
+  McpClientAuthOptions,
+  McpClientConfig,
+  McpClientLimits,
+  McpClientOptions,
+  McpHttpClientConfig,
+  McpStdioClientConfig,
+} from "./client/options.ts";
 export { mcp } from "./mcp.ts";
 export { mcpPlugin } from "./plugin.ts";
 export type { McpPluginOptions } from "./plugin_options.ts";

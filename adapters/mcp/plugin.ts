@@ -1,5 +1,6 @@
 import type { CraftPlugin } from "../../src/engine/plugins.ts";
 import { badOption } from "../../src/options.ts";
+import { startServers } from "./client/servers.ts";
 import { type McpPluginOptions, OWNER, settingsOf } from "./plugin_options.ts";
 import { ADAPTER_ID } from "./registry.ts";
 import { TOOLBOX, Toolbox } from "./server/toolbox.ts";
@@ -19,6 +20,7 @@ export function mcpPlugin(options: McpPluginOptions = {}): CraftPlugin {
       const hasTools = context.getRoutes()
         .some(({ definition }) => definition.source.adapterId === ADAPTER_ID);
       if (hasTools || settings.transport === "http") await toolbox.open();
+      await startServers(context, settings);
     },
   };
 }

@@ -2,6 +2,7 @@ import * as is from "../../src/options.ts";
 import { runtimeName } from "../../src/platform/runtime.ts";
 import { type AuthOptions, checkAuth } from "../core/auth.ts";
 import { DEFAULT_LIMITS, LIMIT_RULES, portRule } from "../core/http/settings.ts";
+import { checkClients, type McpClientConfig } from "./client/options.ts";
 import type { McpToolInfo } from "./registry.ts";
 
 /** The options of `mcpPlugin()`. */
@@ -36,6 +37,8 @@ export interface McpPluginOptions {
   bodyTimeoutMs?: number;
   /** The most tool calls that may be unanswered. Default 1,024. */
   maxPending?: number;
+  /** The servers that steps call as `mcp("name:tool")`, by name. */
+  clients?: Record<string, McpClientConfig>;
   /** How often in a row a child that died is started again. Default 5. */
   maxRestarts?: number;
   /** The wait before the first restart. Default 1,000. */
@@ -50,6 +53,7 @@ type Unset = "instructions" | "host" | "auth" | "tools";
 export type Settings = Required<Omit<McpPluginOptions, Unset>> & Pick<McpPluginOptions, Unset>;
 
 export const OWNER = "mcpPlugin()";
+export const DEFAULT_IDENTITY = { name: "waycraft", version: "1.0.0" };
 
 const hostNames: is.Rule = [
   'an array of host names with no scheme or port, such as ["tools.example.com"]',
@@ -73,14 +77,15 @@ export function settingsOf(options: McpPluginOptions): Settings {
     maxSessions: is.countOrZero,
     sessionTimeoutMs: is.positive,
     ...LIMIT_RULES,
+    clients: is.record,
     maxRestarts: is.countOrZero,
     restartDelayMs: is.nonNegative,
     restartBackoffMultiplier: ["a number from 1 up", (v) => Number.isFinite(v) && Number(v) >= 1],
   });
   checkAuth(OWNER, options.auth);
+  checkClients(OWNER, options.clients ?? {});
   return is.mergeOptions<McpPluginOptions>({
-    name: "waycraft",
-    version: "1.0.0",
+    ...DEFAULT_IDENTITY,
     transport: "stdio",
     port: 3001,
     allowedHosts: [],
@@ -89,6 +94,7 @@ export function settingsOf(options: McpPluginOptions): Settings {
     maxSessions: runtimeName() === "workers" ? 0 : 1000,
     sessionTimeoutMs: 1_800_000,
     ...DEFAULT_LIMITS,
+    clients: {},
     maxRestarts: 5,
     restartDelayMs: 1000,
     restartBackoffMultiplier: 2,

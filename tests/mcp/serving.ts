@@ -1,5 +1,5 @@
 import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
-import { context, craft } from "@waycraft/waycraft";
+import { context, craft, direct } from "@waycraft/waycraft";
 import { mcp, mcpPlugin } from "@waycraft/waycraft/mcp";
 import { recordingLogger } from "../support/routes.ts";
 
@@ -87,3 +87,6 @@ export async function answerOf(response) {
   const last = [...text.matchAll(/^data: (.+)/gm)].at(-1)?.[1] ?? text;
   return { status, headers, session: headers.get("mcp-session-id"), ...JSON.parse(last || "{}") };
 }
+
+/** The route `call`, which hands its body to `mcp(...target)`. */
+export const calling = (...target) => craft().id("call").from(direct("call")).to(mcp(...target));
