@@ -25,8 +25,8 @@ const CODES = {
   RC9901: [true, "Look at the cause."],
 } as const;
 
-/** The code of a {@link RoutecraftError}. `docs/errors.md` explains each. */
-export type ErrorCode = `RC${number}`;
+/** The code of a {@link RoutecraftError}: one of the `RC` codes in `docs/errors.md`, or your own. */
+export type ErrorCode = string;
 
 /** What a {@link RoutecraftError} carries beside its code and message. */
 export interface RoutecraftErrorOptions {
@@ -59,7 +59,8 @@ export class RoutecraftError extends Error {
   constructor(code: ErrorCode, message: string, options: RoutecraftErrorOptions = {}) {
     const { cause, suggestion, retryAfterMs, details } = options;
     super(suggestion ? `${message} ${suggestion}` : message, cause === undefined ? {} : { cause });
-    const [retryable, fallback] = CODES[code as keyof typeof CODES] ?? CODES.RC9901;
+    const [retryable, fallback] =
+      CODES[Object.hasOwn(CODES, code) ? code as keyof typeof CODES : "RC9901"];
     this.name = code === "RC5011" ? "TimeoutError" : "RoutecraftError";
     this.code = code;
     this.retryable = options.retryable ?? retryable;

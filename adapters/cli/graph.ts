@@ -31,10 +31,11 @@ function mermaidOf(routes: RouteView[]): string {
       join(ends, node);
       for (const callee of reaches) links.push(`  ${node} -.-> ${sourceOf(callee)}`);
       if (branches.length === 0) return [{ node }];
-      const word = { choice: "case", multicast: "copy" }[operation];
+      const word = { choice: "case", multicast: "copy", tap: "copy" }[operation];
       const tails = branches.flatMap((branch, at) =>
         draw(route, branch, [{ node, label: word ? `${word} ${at + 1}` : "each" }])
       );
+      if (operation === "tap") return [{ node }];
       if (operation !== "loop") return tails;
       join(tails.map((tail) => ({ ...tail, label: "again" })), node);
       return [{ node }];

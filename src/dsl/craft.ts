@@ -21,7 +21,7 @@ import { processStep } from "../operations/process.ts";
 import { retryWrapper } from "../operations/retry.ts";
 import { sampleStep } from "../operations/sample.ts";
 import { splitStep } from "../operations/split.ts";
-import { tapStep } from "../operations/tap.ts";
+import { tapBranchStep, tapStep } from "../operations/tap.ts";
 import { throttleWrapper } from "../operations/throttle.ts";
 import { timeoutWrapper } from "../operations/timeout.ts";
 import { toStep } from "../operations/to.ts";
@@ -48,7 +48,7 @@ const OPERATIONS = {
   schema: schemaStep,
   split: splitStep,
   aggregate: aggregateStep,
-  tap: tapStep,
+  tap: tapOf,
   to: toStep,
   dedupe: dedupeStep,
   loop: loopStep,
@@ -212,6 +212,10 @@ function choiceOf(cases: readonly ChoiceCase<unknown>[]): StepDefinition {
     is.checkOptions("choice()", given, { when: is.callable, then: is.anything });
     return { when: given.when, steps: Builder.stepsOf("choice()", given.then) };
   }));
+}
+
+function tapOf(given: unknown): StepDefinition {
+  return given instanceof Builder ? tapBranchStep(Builder.stepsOf("tap()", given)) : tapStep(given);
 }
 
 function multicastOf(branches: readonly unknown[]): StepDefinition {

@@ -190,9 +190,16 @@ export interface RouteBuilder<
       | Aggregator<Body, Result>,
   ): RouteBuilder<BodyOf<Result> | Fallback, Closed<Parents>, never, Batched>;
 
-  /** Sends a deep copy in the background. The route goes on at once, and ignores the result. */
+  /**
+   * Sends a deep copy in the background, to a destination or through `craft()` without `from()`.
+   * The route goes on at once, and ignores the result.
+   */
   tap(
-    destination: Destination<Body, unknown> | Tap<Body> | CallableDestination<Body, unknown>,
+    destination:
+      | Destination<Body, unknown>
+      | Tap<Body>
+      | CallableDestination<Body, unknown>
+      | Chain,
   ): RouteBuilder<Body, Parents, never, Batched>;
   /** Sends the exchange. A result other than `undefined` becomes the body. */
   to<Result = void>(

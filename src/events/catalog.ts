@@ -178,4 +178,12 @@ export type EventHandlers =
       | EventHandler
       | EventHandler[];
   }
+  & {
+    [pattern: `route:${string}:operation:${"from" | "to"}:${string}:started`]:
+      | EventHandler<"route:*:operation:to:*:started">
+      | EventHandler<"route:*:operation:to:*:started">[];
+    [pattern: `route:${string}:operation:${"from" | "to"}:${string}:stopped`]:
+      | EventHandler<"route:*:operation:to:*:stopped">
+      | EventHandler<"route:*:operation:to:*:stopped">[];
+  }
   & { [custom: string]: unknown };

@@ -161,6 +161,18 @@ test("a tap's error reaches error(), or else the error event, and fails no messa
   assert.deepEqual([bare.errors[0].message, bare.totals.completed], ["late", 1]);
 });
 
+test("a tap runs a branch in the background, whose failure is reported once", async () => {
+  const [slow, tapped] = [latch(), []];
+  const branch = craft().transform((n) => slow.then(() => n === 2 ? fail() : n * 10))
+    .to(({ body }) => void tapped.push(body));
+  const run = await through([1, 2], (r) =>
+    r.tap(branch).to(({ body }) => {
+      if (body === 2) slow.open();
+    }));
+  assert.deepEqual([run.bodies, tapped, run.totals.completed], [[1, 2], [10], 2]);
+  assert.deepEqual(run.errors.map(({ message }) => message), ["boom"]);
+});
+
 test("past 1,000 pending taps the route waits", async () => {
   const slow = latch();
   const out = spy();

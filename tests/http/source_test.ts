@@ -220,6 +220,21 @@ test("a final body is an envelope only if it has nothing else", async () => {
   });
 });
 
+test("a content-type header on the exchange types the response, unless an envelope does", () => {
+  const bodies = ["<p>", { status: 201, body: "<p>" }, {
+    headers: { "content-type": "a/b" },
+    body: "",
+  }];
+  const route = from({}).header("content-type", "text/html").header("x-secret", "s")
+    .transform(({ body }) => bodies[body]);
+  return serving(route, async ({ call }) => {
+    for (const [at, type] of ["text/html", "text/html", "a/b"].entries()) {
+      const { headers } = await call("/", json(at));
+      assert.deepEqual([headers.get("content-type"), headers.get("x-secret")], [type, null]);
+    }
+  });
+});
+
 test("an envelope may set several cookies", async () => {
   const route = from({}).transform(() => ({ headers: { "set-cookie": ["a=1", "b=2"] } }));
   await serving(route, async ({ call }) => {

@@ -3,6 +3,7 @@ import { badge, code, duration, empty, heading, link, number, OUTCOMES } from ".
 import { plot } from "./plot.js";
 
 const BRANCH_NAMES = {
+  tap: () => "in the background",
   split: () => "each item",
   loop: () => "each pass",
   choice: (at) => `case ${at + 1}`,

@@ -26,13 +26,15 @@ export function responseOf(
   if (outcome === "dropped" || (batched && Array.isArray(body))) {
     return new Response(null, { status: 204 });
   }
-  if (!isPlainObject(body)) return body instanceof Response ? body : encode(body, 200);
+  const type = exchange.headers["content-type"] ?? exchange.headers["Content-Type"];
+  const typed = typeof type === "string" ? new Headers({ "content-type": type }) : undefined;
+  if (!isPlainObject(body)) return body instanceof Response ? body : encode(body, 200, typed);
   if (body.params && REQUEST_KEYS.every((key) => key in body)) {
     if (Object.keys(body).length === REQUEST_KEYS.length) return echo(body.body, request);
     // Something was merged into the request, whose headers hold the caller's credentials.
     return encode({ ...body, headers: undefined }, 200);
   }
-  if (!isEnvelope(body)) return encode(body, 200);
+  if (!isEnvelope(body)) return encode(body, 200, typed);
   const { status = 200, headers, url } = body;
   if ((status as number) < 200 || (status as number) > 599) {
     throw new RangeError(
@@ -40,7 +42,9 @@ export function responseOf(
     );
   }
   const own = headers === request.headers ? undefined : headers as Record<string, unknown>;
-  return encode(body.body, status as number, headersOf(own, url !== undefined));
+  const sent = headersOf(own, url !== undefined);
+  if (typed && !sent.has("content-type")) sent.set("content-type", type as string);
+  return encode(body.body, status as number, sent);
 }
 
 function isEnvelope(body: Record<string, unknown>): boolean {
