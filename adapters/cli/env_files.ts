@@ -1,7 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import process from "node:process";
 import { parseEnv } from "node:util";
-import { readText } from "../file/read/whole.ts";
 import { UsageError } from "./command.ts";
 
 /** Loads `.env` and then `.env.local`, or only the named file. The real environment wins over both. */
@@ -13,6 +12,7 @@ export async function loadEnvFiles(named: string | undefined): Promise<void> {
   );
   const values: Record<string, string | undefined> = {};
   for (const path of named ? [named] : usual) {
+    const { readText } = await import("../file/read/whole.ts");
     // There is no option to set here, and no logger before the environment is known.
     const text = await readText(path, (warning) => {
       console.error(warning.replace("set encoding", "save it with the encoding UTF-8"));

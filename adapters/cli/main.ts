@@ -1,21 +1,14 @@
 import process from "node:process";
 import { fieldOf, messageOf, show } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
-import { CHECK } from "./check.ts";
 import { type Command, helpOf, parseCall, UsageError } from "./command.ts";
-import { FAILED_COMMANDS } from "./failed.ts";
-import { GRAPH } from "./graph.ts";
-import { INIT } from "./init.ts";
 import { RUN } from "./run.ts";
 import { VERSION } from "./version.ts";
 
-const COMMANDS: Record<string, Command> = {
-  run: RUN,
-  init: INIT,
-  check: CHECK,
-  graph: GRAPH,
-  ...FAILED_COMMANDS,
-};
+/** `craft run` loads no other command, so that it starts sooner. */
+async function commandsFor(word: string): Promise<Record<string, Command>> {
+  return word === "run" ? { run: RUN } : (await import("./commands.ts")).COMMANDS;
+}
 
 /** Runs `craft` with these arguments, and resolves with its exit code. */
 export async function main(args: string[]): Promise<number> {
@@ -31,15 +24,16 @@ export async function main(args: string[]): Promise<number> {
   }
 }
 
-function dispatch(args: string[]): Promise<number> | number {
+async function dispatch(args: string[]): Promise<number> {
   if (args[0] === "--version") {
     console.log(VERSION);
     return 0;
   }
-  const names = Object.keys(COMMANDS);
+  const commands = await commandsFor(args[0]);
+  const names = Object.keys(commands);
   const name = names.find((name) => name.split(" ").every((word, at) => args[at] === word));
   const related = name ? [name] : names.filter((name) => name.startsWith(`${args[0]} `));
-  const help = (related.length > 0 ? related : names).map((name) => helpOf(name, COMMANDS[name]))
+  const help = (related.length > 0 ? related : names).map((name) => helpOf(name, commands[name]))
     .join("\n\n");
   if (args.includes("--help") || args.includes("-h") || args[0] === "help") {
     console.log(help);
@@ -51,7 +45,7 @@ function dispatch(args: string[]): Promise<number> | number {
       `${typed ? `There is no command ${show(typed)}.` : "Name a command."}\n\n${help}`,
     );
   }
-  return COMMANDS[name].run(...parseCall(name, COMMANDS[name], args.slice(name.split(" ").length)));
+  return commands[name].run(...parseCall(name, commands[name], args.slice(name.split(" ").length)));
 }
 
 /** Exits once the output is out, whatever timers or sockets a capability left open. */

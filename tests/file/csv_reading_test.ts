@@ -30,6 +30,7 @@ const SAME = {
     '\n,,\nid,name,total\n\n1,Ann,"1,50"\n , ,\n""\n2,Bo,3\n,,\n',
   "spaces around names": ' id ,"name ",\u00A0total\n1,Ann,"1,50"\n2,Bo,3\n',
   "a space after each comma": 'id, name, total\n1, Ann, "1,50"\n2, Bo, 3\n',
+  "a space after each comma but before a quote": 'id, name, total\n1, Ann,"1,50"\n2, Bo, 3\n',
   "every cell quoted": '"id";"name";"total"\n"1";"Ann";"1,50"\n"2";"Bo";"3"\n',
   "a delimiter after each line": "id;name;total;\n1;Ann;1,50;\n2;Bo;3;\n",
   "a delimiter after each row": "id;name;total\n1;Ann;1,50;\n2;Bo;3;\n",

@@ -60,14 +60,19 @@ function widthsOf(
   return { shown, most: surplus.length * 2 > data.length ? width + 1 : width };
 }
 
-/** Whether the header and every row have a space after each delimiter, and the header no other. */
+/**
+ * Whether the header and every row have a space after each delimiter, and the header no other. A
+ * quoted cell may go without, as many readers demand.
+ */
 function isSpacedTable({ delimiter, rows, first }: View, quote: string): boolean {
   const table = rows.slice(first).map(({ raw }) =>
-    raw.split(quote).filter((_, at) => at % 2 === 0).join("x").split(delimiter)
+    raw.split(quote).filter((_, at) => at % 2 === 0).join(quote).split(delimiter)
   );
   return delimiter !== "" && table.length > 1 && table[0].length > 1 &&
     table[0].every((name, at) => name === (at === 0 ? "" : " ") + name.trim()) &&
-    table.every((cells) => cells.slice(1).every((cell) => cell === "" || cell[0] === " "));
+    table.every((cells) =>
+      cells.slice(1).every((cell) => ["", " ", quote].includes(cell.slice(0, 1)))
+    );
 }
 
 /** Finds the delimiter and the header. Gives `undefined` if the head does not reach the header. */

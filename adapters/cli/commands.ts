@@ -1,0 +1,14 @@
+import { CHECK } from "./check.ts";
+import type { Command } from "./command.ts";
+import { FAILED_COMMANDS } from "./failed.ts";
+import { GRAPH } from "./graph.ts";
+import { INIT } from "./init.ts";
+import { RUN } from "./run.ts";
+
+export const COMMANDS: Record<string, Command> = {
+  run: RUN,
+  init: INIT,
+  check: CHECK,
+  graph: GRAPH,
+  ...FAILED_COMMANDS,
+};
