@@ -1,0 +1,92 @@
+import type { CraftContext } from "../../../src/engine/context.ts";
+import type { Route, Source } from "../../../src/engine/contracts.ts";
+import { RoutecraftError, show } from "../../../src/errors.ts";
+import { abortable } from "../../../src/resilience/sleep.ts";
+import { hangUp } from "../pool.ts";
+import { ImapConnection } from "./connection.ts";
+import { Deliveries } from "./deliveries.ts";
+import { download, messageIn } from "./download.ts";
+import { Ledger } from "./ledger.ts";
+import { type Mailbox, mailboxOf, poolNamed, READS } from "./mailboxes.ts";
+import type { MailMessage } from "./message.ts";
+import type { MailServerOptions } from "./options.ts";
+import { type Place, referenceIn } from "./place.ts";
+import { watch } from "./watch.ts";
+
+async function openDeliveries(
+  context: CraftContext,
+  route: Route,
+  mailbox: Mailbox,
+  uidValidity: number,
+  before: Deliveries | undefined,
+): Promise<Deliveries> {
+  const { id, named } = route.definition;
+  const { folder, unseen, markSeen } = mailbox.settings;
+  const logger = context.logger.child({ route: id });
+  const space = `mail:${id}:${mailbox.pool.endpoint.id}/${folder}`;
+  const ledger = new Ledger(named ? context.state : undefined, space, uidValidity);
+  await ledger.load(context.config.fresh === true);
+  if (ledger.cursor > 0) route.resumed = true;
+  if (before || ledger.wasRenumbered) {
+    logger.warn(
+      `The folder ${show(folder)} was renumbered (its UIDVALIDITY changed), so every message ` +
+        "that matches counts as new.",
+    );
+  } else if (!named && context.state.durable && !(unseen && markSeen)) {
+    logger.warn("This mail route has no id, so the next run delivers the same messages again.");
+  }
+  return new Deliveries(context, route, mailbox, uidValidity, ledger);
+}
+
+/** Once it has run, only a refused login ends a source. A folder or a certificate may come back. */
+function asPassing(error: unknown): unknown {
+  if (!(error instanceof RoutecraftError) || error.retryable || error.code === "RC5012") {
+    return error;
+  }
+  return new RoutecraftError(error.code, error.message, { retryable: true });
+}
+
+export function mailSource(options: MailServerOptions): Source<MailMessage> {
+  // The engine calls `subscribe` anew after a lost connection, and what was delivered must be known.
+  const running = new WeakMap<Route, Deliveries>();
+
+  return {
+    ...{ [READS]: options },
+    async subscribe(context, handler, { signal }, onReady, route) {
+      const mailbox = mailboxOf(context, options);
+      const connection = new ImapConnection(mailbox.pool.endpoint);
+      let deliveries = running.get(route);
+      let watching: Promise<void> | undefined;
+      try {
+        await abortable(connection.open(), signal);
+        const uidValidity = await abortable(
+          connection.select(mailbox.settings.folder, true),
+          signal,
+        );
+        if (deliveries?.shelf.uidValidity === uidValidity) deliveries.marker.flush();
+        else {
+          deliveries = await openDeliveries(context, route, mailbox, uidValidity, deliveries);
+          running.set(route, deliveries);
+        }
+        onReady();
+        watching = watch(connection, deliveries, mailbox.settings, handler, signal);
+        await abortable(watching, signal);
+      } catch (error) {
+        if (!signal.aborted) throw deliveries ? asPassing(error) : error;
+      } finally {
+        await hangUp(connection);
+        await watching?.catch(() => {});
+      }
+    },
+    reread(_place, headers, context) {
+      const place = referenceIn(headers) as Place;
+      const { settings } = mailboxOf(context, options);
+      return poolNamed(context, place.mailbox).use(async (connection) => {
+        await connection.enter(place);
+        for await (const found of download(connection, [place.uid], settings)) {
+          return await messageIn(place, found, settings);
+        }
+      }) as Promise<MailMessage>;
+    },
+  };
+}

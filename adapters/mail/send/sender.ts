@@ -1,0 +1,58 @@
+import type { CraftContext } from "../../../src/engine/context.ts";
+import type { Destination } from "../../../src/engine/contracts.ts";
+import { type Exchange, revive } from "../../../src/engine/exchange.ts";
+import { mergeOptions } from "../../../src/options.ts";
+import type { MaybePromise } from "../../../src/values/maybe_promise.ts";
+import { endpointOf } from "../connection_options.ts";
+import { managerOf, verifyAtStart } from "../manager.ts";
+import type { Pool } from "../pool.ts";
+import { compose } from "./compose.ts";
+import { SmtpConnection } from "./connection.ts";
+import type { MailClientOptions } from "./options.ts";
+import { type MailSendPayload, type MailSendResult, payloadOf, unsendable } from "./payload.ts";
+
+type Settings = MailClientOptions & { host: string };
+
+function poolOf(context: CraftContext, settings: Settings): Pool<SmtpConnection> {
+  return managerOf(context).pool(endpointOf("SMTP", settings, settings.account), SmtpConnection);
+}
+
+/** The destination behind both `mail()` and `smtp()`. `describe` gives an exchange's message. */
+export function sender(
+  settingsIn: (context: CraftContext) => Settings,
+  describe: (exchange: Exchange) => MaybePromise<unknown>,
+): Required<Pick<Destination<unknown, MailSendResult>, "start" | "send" | "getMetadata">> {
+  return {
+    start: (context) => verifyAtStart(context, poolOf(context, settingsIn(context))),
+    getMetadata(result) {
+      if (!result) return undefined;
+      const { messageId, accepted, rejected } = result as MailSendResult;
+      return { messageId, accepted: accepted.length, rejected: rejected.length };
+    },
+    async send(given) {
+      const exchange = revive(given);
+      const settings = settingsIn(exchange.context);
+      const { auth, replyTo, cc, bcc } = settings;
+      const from = settings.from ?? (auth?.user.includes("@") ? auth.user : undefined);
+      const payload = mergeOptions<Partial<MailSendPayload>>(
+        { from, replyTo, cc, bcc },
+        payloadOf(await describe(exchange)),
+      );
+      // With only a default cc or bcc, a body that lost its `to` would look delivered.
+      if (!payload.to) throw unsendable("it has no to", "Give the body { to, subject, text }.");
+      if (!payload.from) throw unsendable("it has no sender", "Set from, on it or as an option.");
+      const message = await compose(payload, settings, exchange);
+      if (message.envelope.to.length === 0) throw unsendable("it has no recipient");
+      const { accepted, rejected, rejectedErrors = [], response } = await poolOf(
+        exchange.context,
+        settings,
+      )
+        .use((connection) => connection.send(message), exchange.signal);
+      if (rejected.length > 0) {
+        const why = rejectedErrors.map((each) => `${each.recipient} (${each.response})`).join(", ");
+        exchange.logger.warn({ rejected }, `The message was sent, but not to ${why}.`);
+      }
+      return { messageId: message.messageId, accepted, rejected, response };
+    },
+  };
+}

@@ -1,0 +1,166 @@
+import assert from "node:assert/strict";
+import { craft, memoryState } from "@waycraft/waycraft";
+import { mail } from "@waycraft/waycraft/mail";
+import { PASSWORD } from "../support/dovecot.ts";
+import { latch } from "../support/fake_time.ts";
+import { until } from "../support/peers.ts";
+import { recordingLogger } from "../support/routes.ts";
+import { count, mailboxTests, READABLE, renumber, running, titled, withRelay } from "./support.ts";
+
+const test = mailboxTests(READABLE);
+
+const into = (got, source, step = () => {}) =>
+  craft().id("inbox").from(source).to(async (exchange) => {
+    got.push(exchange.body.subject);
+    await step(exchange);
+  });
+
+test(
+  "Dovecot is killed and restarted mid-run, and every message arrives once",
+  async (box, server) => {
+    const subjects = Array.from({ length: 40 }, (_, n) => `m${n}`);
+    await box.append(titled(...subjects));
+    const got = [];
+    const health = [];
+    const on = {
+      "route:unhealthy": () => health.push("down"),
+      "route:healthy": () => health.push("up"),
+    };
+    const route = into(
+      got,
+      mail("INBOX", { pageSize: 7 }),
+      () => got.length === 10 && server.halt(),
+    );
+    await running({ ...box.config(), on }, route, async () => {
+      await count(health, 1);
+      await server.resume();
+      await box.append(titled("meanwhile"));
+      await until("every mark", async () => (await box.seen()).length === 41);
+    });
+    assert.deepEqual(got, [...subjects, "meanwhile"]);
+    assert.deepEqual(health, ["down", "up"]);
+  },
+);
+
+test(
+  "IDLE is renewed, and a silent connection is replaced and caught up on",
+  (box, server) =>
+    withRelay(server.port, async (relay) => {
+      const got = [];
+      const source = mail("INBOX", { port: relay.port, timeoutMs: 1000 });
+      await running(box.config(), into(got, source), async () => {
+        await until("a renewal", () => /IDLE[^]*DONE[^]*IDLE/.test(relay.sent));
+        relay.freeze();
+        await box.append(titled("meanwhile"));
+        await until("the mark", async () => (await box.seen()).length === 1);
+      });
+      assert.deepEqual(got, ["meanwhile"]);
+    }),
+);
+
+test(
+  "a step that takes longer than timeoutMs does not cost the source its connection",
+  (box, server) =>
+    withRelay(server.port, async (relay) => {
+      await box.append(titled("slow", "next"));
+      const got = [];
+      const noops = () => relay.sent.match(/NOOP/g).length;
+      const source = mail("INBOX", { port: relay.port, timeoutMs: 1500, pageSize: 1 });
+      const keptAlive = (before) => until("a keep-alive", () => noops() > before);
+      const route = into(got, source, () => got.length === 1 && keptAlive(noops()));
+      await running(box.config(), route, () => count(got, 2));
+      assert.equal(relay.sent.match(/SELECT/g).length, 2, "the source's, and the pool's");
+    }),
+);
+
+test(
+  "an acknowledgement that cannot reach the server before a stop is made by the next run",
+  (box, server) =>
+    withRelay(server.port, async (relay) => {
+      await box.append(titled("first"));
+      const logger = recordingLogger();
+      const config = { ...box.config({ port: relay.port }), state: memoryState(), log: { logger } };
+      const got = [];
+      const cutOff = () => (relay.refuses = true, relay.cut());
+      await running(config, into(got, mail("INBOX"), cutOff), () => count(got, 1));
+      assert.deepEqual(await box.seen(), []);
+      assert.ok(logger.warnings().some((text) => /not marked seen yet/.test(text)));
+
+      relay.refuses = false;
+      await box.append(titled("second"));
+      await running(config, into(got, mail("INBOX")), () => count(got, 2));
+      assert.deepEqual([got, await box.seen()], [["first", "second"], ["first", "second"]]);
+    }),
+);
+
+test(
+  "a mark that fails while the source stays connected is tried again",
+  (box, server) =>
+    withRelay(server.port, async (relay) => {
+      await box.append(titled("first"));
+      const got = [];
+      const source = mail("INBOX", { port: relay.port, timeoutMs: 3_600_000 });
+      await running(box.config(), into(got, source, () => relay.refuses = true), async () => {
+        await until("a refused connection", () => relay.connections > 1);
+        relay.refuses = false;
+        await until("the mark", async () => (await box.seen()).length === 1);
+      });
+      assert.deepEqual(got, ["first"]);
+    }),
+);
+
+for (const markSeen of [true, false]) {
+  test(`a renumbered folder is read from its start (markSeen: ${markSeen})`, async (box) => {
+    await box.create("Work");
+    await box.append(titled("old1", "old2"), { folder: "Work" });
+    const logger = recordingLogger();
+    const got = [];
+    const route = into(got, mail("Work", { markSeen, pollIntervalMs: 20 }));
+    await running({ ...box.config(), log: { logger } }, route, async (t) => {
+      await count(got, 2);
+      await t.drain();
+      await renumber(box, "Work", titled("new1"));
+      await count(got, 3);
+    });
+    assert.deepEqual(got, ["old1", "old2", "new1"]);
+    assert.ok(logger.warnings().some((text) => /"Work" was renumbered/.test(text)));
+  });
+}
+
+for (const last of [() => {}, mail({ action: "delete" })]) {
+  const what = last.send ? "an action" : "an acknowledgement";
+  test(`after a renumbering, ${what} never lands on the message that took the UID`, async (box) => {
+    await box.create("Work");
+    await box.append(titled("old"), { folder: "Work" });
+    const [arrived, held] = [latch(), latch()];
+    const route = craft().id("inbox").from(mail("Work", { subject: "old" }))
+      .to(() => (arrived.open(), held)).to(last);
+    const { errors } = await running(box.config(), route, async (t) => {
+      await arrived;
+      await renumber(box, "Work", titled("innocent"));
+      held.open();
+      await t.drain();
+    });
+    assert.deepEqual(await box.list("Work"), [{ uid: 1, subject: "innocent", flags: [] }]);
+    assert.deepEqual(
+      errors.map(({ message }) => /was renumbered/.test(message)),
+      last.send ? [true] : [],
+    );
+  });
+}
+
+test(
+  "a login that is refused on reconnecting ends the source, and is not retried",
+  (box, server) =>
+    withRelay(server.port, async (relay) => {
+      let token = PASSWORD;
+      const auth = { user: box.user, accessToken: () => token };
+      const route = into([], mail("INBOX", { port: relay.port, auth }));
+      const { errors } = await running(box.config(), route, async ({ ctx }) => {
+        token = "revoked";
+        relay.cut();
+        await until("the failure", () => ctx.getRoute("inbox").status === "failed");
+      });
+      assert.deepEqual([errors.map(({ code }) => code), relay.connections], [["RC5012"], 2]);
+    }),
+);
