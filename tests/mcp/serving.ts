@@ -1,28 +1,15 @@
 import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
-import { context, craft, direct } from "@waycraft/waycraft";
+import { craft, direct } from "@waycraft/waycraft";
 import { mcp, mcpPlugin } from "@waycraft/waycraft/mcp";
-import { recordingLogger } from "../support/routes.ts";
+import { running } from "../support/running.ts";
+
+export { running };
 
 /** The SDK's modes for the protocol's versions with a handshake, and for those without. */
 export const ERAS = ["legacy", "auto"];
 
 export const tool = (name, options = {}) =>
   craft().id(name).from(mcp(name, { description: `The ${name} tool`, ...options }));
-
-/** Starts a context, and calls `body` with it, its events and its log. */
-export async function running(routes, plugins, body, config = {}) {
-  const events = [];
-  const logger = recordingLogger();
-  const ctx = context().with({ ...config, plugins, log: { logger, level: "debug" } })
-    .on("*", (event) => events.push(event)).routes(routes).build();
-  const named = (name) => events.filter((event) => event.name === name).map((e) => e.details);
-  try {
-    await ctx.start();
-    return await body({ ctx, named, logger });
-  } finally {
-    await ctx.stop();
-  }
-}
 
 /** Serves tools on a free port. `connect` gives the official client. */
 export function serving(routes, options, body, config) {

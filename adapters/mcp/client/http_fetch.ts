@@ -1,7 +1,7 @@
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
 import { badOption } from "../../../src/options.ts";
 import { scrubberOf } from "../../core/http/credentials.ts";
-import { resultOf } from "../../core/http/reply.ts";
+import { checkedFetch } from "../checked_fetch.ts";
 import { isToken, type McpClientAuthOptions } from "./options.ts";
 
 /** How many of a token function's last answers are hidden in errors. */
@@ -44,17 +44,9 @@ export function fetcherOf(
     return scrubberOf(endpoint, fixed, secrets)(text);
   };
 
-  const bounded = (response: Response): Response => {
-    if (!response.body || response.status !== 200) return response;
-    let seen = 0;
-    const count = new TransformStream<Uint8Array>({
-      transform(chunk, controller) {
-        if ((seen += chunk.length) <= maxResponseBytes) return controller.enqueue(chunk);
-        throw tooLarge(what, maxResponseBytes);
-      },
-    });
-    return new Response(response.body.pipeThrough(count), response);
-  };
+  // The SDK reads the other failures: they tell it which version of the protocol to speak.
+  const isFailure = (status: number): boolean =>
+    [401, 403, 408, 429].includes(status) || status >= 500;
 
   return {
     scrub,
@@ -67,23 +59,8 @@ export function fetcherOf(
       const bearer = await nextToken();
       if (bearer) headers.set("authorization", `Bearer ${bearer}`);
       for (const [name, value] of fixed) headers.set(name, value);
-      const response = await fetch(url, { ...init, headers }).catch((error) => {
-        init.signal?.throwIfAborted();
-        const cause = fieldOf(error, "cause") ?? error;
-        const why = scrub(messageOf(cause) || String(fieldOf(cause, "code")));
-        throw new RoutecraftError("RC5010", `${what} cannot be reached: ${why}`);
-      });
-      // The SDK reads the other failures: they tell it which version of the protocol to speak.
-      if ([401, 403, 408, 429].includes(response.status) || response.status >= 500) {
-        await resultOf(response, { what, url: endpoint, scrub }, { url: endpoint.href });
-      }
-      return bounded(response);
+      const peer = { what, scrub, maxResponseBytes, isFailure };
+      return await checkedFetch(new URL(url), { ...init, headers }, peer);
     },
   };
-}
-
-export function tooLarge(what: string, limit: number): RoutecraftError {
-  return new RoutecraftError("RC6004", `${what} answered with more than ${limit} bytes.`, {
-    suggestion: "Raise its maxResponseBytes in mcpPlugin({ clients }), or ask for less.",
-  });
 }

@@ -10,15 +10,9 @@ import { fieldOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { runtimeName } from "../../../src/platform/runtime.ts";
 import { finishesWithin } from "../../../src/resilience/sleep.ts";
 import { publicUrlOf } from "../../core/http/credentials.ts";
+import { hungUp, ownCauseOf } from "../checked_fetch.ts";
 import { fetcherOf } from "./http_fetch.ts";
-import {
-  clientOf,
-  failureOf,
-  type Identity,
-  type Link,
-  ownCauseOf,
-  registerTools,
-} from "./link.ts";
+import { clientOf, failureOf, type Identity, type Link, registerTools } from "./link.ts";
 import { DEFAULT_LIMITS, type McpHttpClientConfig } from "./options.ts";
 
 /** How long a start waits for a server's list of tools, and a stop for its goodbye. */
@@ -44,7 +38,7 @@ function failCallsThatAreCutOff(transport: StreamableHTTPClientTransport, what: 
     if (!isJSONRPCRequest(message)) return send(message, options);
     // After an answer, the SDK ignores this second one.
     const onRequestStreamEnd = (): void => {
-      const cause = broken ?? new RoutecraftError("RC5010", `${what} hung up before it answered.`);
+      const cause = broken ?? hungUp(what);
       const error = { code: ProtocolErrorCode.InternalError, message: "Cut off", data: { cause } };
       transport.onmessage?.({ jsonrpc: "2.0", id: message.id, error });
     };

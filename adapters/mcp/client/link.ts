@@ -7,6 +7,7 @@ import {
 import { CfWorkerJsonSchemaValidator } from "@modelcontextprotocol/client/validators/cf-worker";
 import type { CraftContext } from "../../../src/engine/context.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
+import { ownCauseOf } from "../checked_fetch.ts";
 import { type McpToolInfo, registryOf } from "../registry.ts";
 
 /** The way to one server, which connects again by itself. */
@@ -32,7 +33,6 @@ export interface Identity {
   version: string;
 }
 
-const MAX_CAUSES = 5;
 const EXCERPT_LENGTH = 500;
 
 /** A client, which keeps the registry up to date if the server has a `serverId`. */
@@ -70,14 +70,6 @@ export async function registerTools(
   for (const { name, description, inputSchema, outputSchema, annotations } of listed.tools) {
     const info = { name, serverId, description, inputSchema, outputSchema, annotations };
     registry.set(`${serverId}:${name}`, info as McpToolInfo);
-  }
-}
-
-/** The error of ours that the SDK has wrapped, if it has. */
-export function ownCauseOf(error: unknown): RoutecraftError | undefined {
-  for (let depth = 0; error && depth < MAX_CAUSES; depth++) {
-    if (error instanceof RoutecraftError) return error;
-    error = fieldOf(error, "cause") ?? fieldOf(fieldOf(error, "data"), "cause");
   }
 }
 

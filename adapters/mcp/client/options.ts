@@ -3,6 +3,7 @@ import { fieldOf, show } from "../../../src/errors.ts";
 import * as is from "../../../src/options.ts";
 import type { MaybePromise } from "../../../src/values/maybe_promise.ts";
 import { serverUrl } from "../../core/server_url.ts";
+import { MAX_RESPONSE_BYTES } from "../checked_fetch.ts";
 
 /** The credentials for a server that is reached over HTTP. */
 export interface McpClientAuthOptions {
@@ -67,7 +68,7 @@ export interface McpClientOptions<Body = unknown> extends McpCallOptions<Body> {
 
 export const DEFAULT_LIMITS: Required<McpClientLimits> = {
   timeoutMs: 60_000,
-  maxResponseBytes: 64 * 1024 * 1024,
+  maxResponseBytes: MAX_RESPONSE_BYTES,
 };
 
 // The SDK hands it to setTimeout as it is.
@@ -91,6 +92,12 @@ function areHeaders(value: unknown): boolean {
   }
 }
 
+/** Throws RC5003, quoting nothing, unless `headers` is unset or can be sent. */
+export function checkHeaders(owner: string, name: string, headers: unknown): void {
+  if (headers === undefined || areHeaders(headers)) return;
+  throw is.badOption(owner, `${name} must be an object of header names and one-line texts`);
+}
+
 export function checkClientAuth(owner: string, auth: unknown): void {
   if (auth === undefined) return;
   // It may be the token itself, which must not be quoted.
@@ -103,14 +110,13 @@ export function checkClientAuth(owner: string, auth: unknown): void {
     ),
     headers: is.anything,
   });
-  if (auth.headers === undefined || areHeaders(auth.headers)) return;
-  throw is.badOption(owner, "auth.headers must be an object of header names and one-line texts");
+  checkHeaders(owner, "auth.headers", auth.headers);
 }
 
 export function checkUrl(owner: string, url: unknown): void {
   const { username, password } = serverUrl(owner, url, ["https", "http"]);
   if (!username && !password) return;
-  throw is.badOption(owner, "url cannot hold a user or a password", "Put them in auth.headers.");
+  throw is.badOption(owner, "url cannot hold a user or a password", "Send them in a header.");
 }
 
 export function checkClients(plugin: string, clients: Record<string, McpClientConfig>): void {

@@ -1,9 +1,9 @@
 import type { Client } from "@modelcontextprotocol/client";
 import type { CraftContext } from "../../../src/engine/context.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
+import { tooLarge } from "../checked_fetch.ts";
 import { LineTransport } from "../line_transport.ts";
 import { type Child, startChild } from "./child.ts";
-import { tooLarge } from "./http_fetch.ts";
 import { DEFAULT_LIMITS, type McpStdioClientConfig } from "./options.ts";
 
 /** More is kept than is shown, so that a credential is never cut in two before it is hidden. */

@@ -53,7 +53,8 @@ export async function callTool(
 
 async function run(tool: Tool, args: unknown, request: ServerContext): Promise<Settlement> {
   const principal = request.http?.authInfo?.extra?.[PRINCIPAL] as Principal | undefined;
-  const call: Call = { request: request.mcpReq, progress: -Infinity };
+  const authorization = request.http?.req?.headers.get("authorization");
+  const call: Call = { request: request.mcpReq, progress: -Infinity, authorization };
   const cancelled = new AbortController();
   const cancel = (): void =>
     cancelled.abort(

@@ -32,6 +32,8 @@ export interface Call {
   request: ServerContext["mcpReq"] | undefined;
   /** The last progress that the client was told. */
   progress: number;
+  /** The header that it came with over HTTP, which `protoTools` passes on to the interceptors. */
+  authorization: string | null | undefined;
 }
 
 /** The key of a message's `locals` that holds its {@link Call}. */

@@ -52,7 +52,7 @@ function check(owner: string, options: McpServerOptions): void {
 export function mcpTool(
   name: string,
   options?: McpServerOptions,
-): Source & Destination<unknown, unknown> {
+): Source & Destination<unknown, unknown> & { options?: McpServerOptions } {
   is.checkValue("mcp()", "a tool's name", name, toolName);
   const owner = `mcp(${show(name)})`;
   if (options !== undefined) check(owner, options);
@@ -67,6 +67,7 @@ export function mcpTool(
   return {
     adapterId: ADAPTER_ID,
     address: name,
+    options,
     answersRoutes: true,
     accept: endpoint.accept,
     send: endpoint.send,

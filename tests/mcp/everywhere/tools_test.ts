@@ -12,10 +12,10 @@ import {
 import { type } from "arktype";
 import * as v from "valibot";
 import { z } from "zod";
-import { latch } from "../support/fake_time.ts";
-import { until } from "../support/peers.ts";
-import { fail } from "../support/routes.ts";
-import { call, ERAS, running, serving, textOf, tool } from "./serving.ts";
+import { latch } from "../../support/fake_time.ts";
+import { until } from "../../support/peers.ts";
+import { fail } from "../../support/routes.ts";
+import { call, ERAS, running, serving, textOf, tool } from "../serving.ts";
 
 const TRACEPARENT = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01";
 const inEachEra = (name, routes, body, options = {}) => {

@@ -4,9 +4,9 @@ import { test } from "node:test";
 import { craft, direct, simple } from "@waycraft/waycraft";
 import { mcp, MCP_TOOL_REGISTRY, mcpPlugin, reportProgress } from "@waycraft/waycraft/mcp";
 import { z } from "zod";
-import { latch } from "../support/fake_time.ts";
-import { freePort } from "../support/peers.ts";
-import { calling, running, serving, tool } from "./serving.ts";
+import { latch } from "../../support/fake_time.ts";
+import { freePort } from "../../support/peers.ts";
+import { calling, running, serving, tool } from "../serving.ts";
 
 const TRACEPARENT = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01";
 const who = tool("who").process(({ headers }) => headers["routecraft.auth.subject"]);
@@ -211,7 +211,7 @@ test("mistakes in a destination or in clients are refused when built, with no se
     const [build, why] of [
       [() => mcp({ tool: "t" }), /either url or serverId/],
       [() => mcp({ url: "tools.example" }), /url must be a URL/],
-      [() => mcp({ url: "https://me:hunter22@tools.example" }), /Put them in auth.headers/],
+      [() => mcp({ url: "https://me:hunter22@tools.example" }), /Send them in a header/],
       [() => mcp("https://tools.example/mcp?key=hunter22"), /given as { url, tool }/],
       [() => mcp("server:"), /tool must be a non-empty string/],
       [() => mcp("a:b", { description: "d" }), /no colon/],

@@ -4,8 +4,8 @@ import { test } from "node:test";
 import { context, getLocal, jwt } from "@waycraft/waycraft";
 import { mcpPlugin } from "@waycraft/waycraft/mcp";
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
-import { latch, withFakeTime } from "../support/fake_time.ts";
-import { fail } from "../support/routes.ts";
+import { latch, withFakeTime } from "../../support/fake_time.ts";
+import { fail } from "../../support/routes.ts";
 import {
   answerOf,
   call,
@@ -16,7 +16,7 @@ import {
   serving,
   textOf,
   tool,
-} from "./serving.ts";
+} from "../serving.ts";
 
 const who = tool("who").process((exchange) =>
   `${exchange.headers["routecraft.auth.subject"]} ${getLocal(exchange, "principal")?.scopes}`

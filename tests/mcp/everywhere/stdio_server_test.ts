@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { repoPath, startCraft } from "../support/cli.ts";
-import { withFolder } from "../support/temp.ts";
-import { callMessage, INITIALIZE, textOf } from "./serving.ts";
+import { repoPath, startCraft } from "../../support/cli.ts";
+import { withFolder } from "../../support/temp.ts";
+import { callMessage, INITIALIZE, textOf } from "../serving.ts";
 
 const withServer = (body) =>
   withFolder({}, async ({ root }) => {

@@ -1,0 +1,60 @@
+import type { CraftContext } from "../../../src/engine/context.ts";
+import type { Destination, MergedOptions } from "../../../src/engine/contracts.ts";
+import { revive } from "../../../src/engine/exchange.ts";
+import { mergeOptions } from "../../../src/options.ts";
+import type { SchemaOutput, StandardSchema } from "../../../src/values/standard_schema.ts";
+import { perContext } from "../per_context.ts";
+import { splitModelId } from "../providers.ts";
+import { callerOf } from "./caller.ts";
+import { checkLlmOptions, type LlmOptions } from "./options.ts";
+import { LLM_SETTINGS, PROVIDERS } from "./plugin.ts";
+
+/** The tokens of all the requests of one step. A count that the provider leaves out is 0. */
+export interface LlmUsage {
+  /** Those that were sent. */
+  inputTokens: number;
+  /** Those that were generated. */
+  outputTokens: number;
+  /** Both. */
+  totalTokens: number;
+}
+
+/** What a model answered. */
+export interface LlmResult {
+  /** Its last reply, as it wrote it. */
+  text: string;
+  /** What it cost. */
+  usage: LlmUsage;
+}
+
+/** Asks `"provider:model"` for JSON, which `outputSchema` checks and types as `output`. */
+export function llm<Schema extends StandardSchema, Body = unknown>(
+  modelId: string,
+  options: LlmOptions<Body> & { outputSchema: Schema },
+): Destination<Body, LlmResult & { output: SchemaOutput<Schema> }>;
+/** Asks `"provider:model"`, of openai, anthropic, ollama, openrouter or gemini. It needs `llmPlugin()`. */
+export function llm<Body = unknown>(
+  modelId: string,
+  options?: LlmOptions<Body>,
+): Destination<Body, LlmResult>;
+export function llm(
+  modelId: string,
+  options: LlmOptions = {},
+): Destination<unknown, unknown> {
+  const id = splitModelId("llm()", modelId, PROVIDERS);
+  checkLlmOptions("llm()", options);
+  const mergedOptions = (context: CraftContext): LlmOptions =>
+    mergeOptions(context.getStore(LLM_SETTINGS)?.defaultOptions, options);
+  const callerIn = perContext((context) => callerOf(context, id, mergedOptions(context)));
+
+  const destination: Destination<unknown, LlmResult> & MergedOptions<LlmOptions> = {
+    adapterId: "routecraft.adapter.llm",
+    address: modelId,
+    options,
+    mergedOptions,
+    getMetadata: (result) => ({ provider: id[0], model: id[1], ...(result as LlmResult)?.usage }),
+    start: async (context) => void await callerIn(context),
+    send: async (exchange) => await (await callerIn(exchange.context))(revive(exchange)),
+  };
+  return destination;
+}
