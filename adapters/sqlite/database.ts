@@ -1,10 +1,20 @@
+import type Process from "node:process";
 import type * as Sqlite from "node:sqlite";
 import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
-import { builtin } from "../../src/platform/runtime.ts";
+import { builtin, runtimeName } from "../../src/platform/runtime.ts";
 
 /** `node:sqlite`, or `undefined` where the runtime lacks it. */
 export function sqliteModule(): typeof Sqlite | undefined {
-  return builtin("node:sqlite");
+  const process = builtin<typeof Process>("node:process");
+  if (!process || runtimeName() !== "node") return builtin("node:sqlite");
+  // Node 22 calls the module experimental as it loads, which would open every `craft run`.
+  const { emitWarning } = process;
+  process.emitWarning = () => {};
+  try {
+    return builtin("node:sqlite");
+  } finally {
+    process.emitWarning = emitWarning;
+  }
 }
 
 export function openDatabase(path: string): Sqlite.DatabaseSync {

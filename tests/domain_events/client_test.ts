@@ -11,7 +11,6 @@ import {
   createNoopAdapter,
   outboxRelay,
 } from "@waycraft/waycraft/domain-events";
-import { repoPath, start } from "../support/cli.ts";
 import { fail } from "../support/routes.ts";
 import { changed, events } from "./shop.ts";
 
@@ -117,11 +116,4 @@ test("definitions and options are checked when they are given", () => {
       () => outboxRelay({ storage: {} }),
     ]
   ) assert.throws(build, { code: "RC5003" });
-});
-
-test("events, handlers and topics are typed", async () => {
-  const files = ["tests/domain_events/types.ts", "tests/bus/types.ts"].map(repoPath);
-  const check = ["check", "--quiet", "--config", repoPath("tests/deno.json"), ...files];
-  const { code, stderr } = await start([Deno.execPath(), ...check]).done;
-  assert.equal(code, 0, stderr);
 });

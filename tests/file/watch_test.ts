@@ -193,3 +193,20 @@ test("a tail notices a file that was emptied and refilled while the route was bu
     await until(() => lines.includes("b4")).finally(() => ctx.stop());
     assert.deepEqual(lines, ["a1", "a2", "a3", "b1", "b2", "b3", "b4"]);
   }));
+
+test("a tail hands over nothing that it read across a copy-and-truncate", () =>
+  withFolder({ log: "a1\na2\na3\na4\na5\n" }, async (folder) => {
+    const lines = [];
+    const source = file({ path: folder.path("log"), readBytes: 3, ...QUICKLY, ...TAIL });
+    const { ctx } = observed(
+      craft().id("busy").from(source).to(({ body }) => {
+        if (lines.push(body) > 1) return;
+        copyFileSync(folder.path("log"), folder.path("log.1"));
+        folder.write("log", "longer1\nlonger2\nlonger3\n");
+      }),
+      { state: sqliteState({ path: folder.path(".state/db") }) },
+    );
+    await ctx.start();
+    await until(() => lines.includes("longer3"), "the last line").finally(() => ctx.stop());
+    assert.deepEqual(lines, ["a1", "a2", "a3", "a4", "a5", "longer1", "longer2", "longer3"]);
+  }));

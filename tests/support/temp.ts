@@ -1,10 +1,26 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { repoPath } from "./cli.ts";
 
 /** A throwaway folder, with `files` in it. */
 export function tempFolder(files = {}) {
   const root = mkdtempSync(join(tmpdir(), "waycraft-"));
+  // Deno is given an import map. Bun and Node find the staged packages beside a script.
+  const linkPackages = (name) => {
+    if (globalThis.Deno || !/\.m?[jt]s$/.test(name) || existsSync(join(root, "node_modules"))) {
+      return;
+    }
+    symlinkSync(repoPath("node_modules"), join(root, "node_modules"));
+  };
   const folder = {
     root,
     path: (name) => join(root, name),
@@ -14,6 +30,7 @@ export function tempFolder(files = {}) {
     write(name, content) {
       mkdirSync(dirname(join(root, name)), { recursive: true });
       writeFileSync(join(root, name), content);
+      linkPackages(name);
       return join(root, name);
     },
     remove: () => rmSync(root, { recursive: true, force: true }),

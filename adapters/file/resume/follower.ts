@@ -27,8 +27,11 @@ export class Follower {
     this.#ledger = ledger;
   }
 
-  /** Reads on, to where the file went when it was last looked at. */
-  async readOn(input: FileInput, writer: Writer): Promise<void> {
+  /**
+   * Reads on, to where the file went when it was last looked at. It ends early, without what it has
+   * just read, if `isIntact` finds that the file was rewritten meanwhile.
+   */
+  async readOn(input: FileInput, writer: Writer, isIntact?: () => Promise<boolean>): Promise<void> {
     const run = this.#run;
     const { offer } = run;
     const inode = String(input.stats.ino);
@@ -38,6 +41,7 @@ export class Follower {
     let last: Batch | undefined;
     try {
       for await (const batch of batchesOf(input, reading, from, writer !== "writing")) {
+        if (isIntact && !await isIntact()) return;
         const { records } = last = batch;
         const settleOf = this.#ledger.open(batch, inode);
         const mayGrow = batch.isUnfinished && writer === "quiet" ? records.length - 1 : -1;

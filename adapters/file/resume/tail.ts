@@ -27,6 +27,8 @@ export class Tail {
   #size = 0;
   /** The last look at the path that left nothing to do until the file changes. */
   #handled = "";
+  /** The file changed under the last read, perhaps too soon for its time to show it. */
+  #wasRewritten = false;
 
   constructor(run: Subscription, path: string, ledger: Ledger, checkpoint?: Checkpoint) {
     this.ledger = ledger;
@@ -43,7 +45,8 @@ export class Tail {
     const writer = stillMs >= this.#run.settings.lastLineMs ? "quiet" : "writing";
     const look = `${this.#atPath.version} ${writer}`;
     const holdsRotated = this.#input && this.#input.stats.ino !== stats?.ino;
-    if (look !== this.#handled || holdsRotated) {
+    if (look !== this.#handled || holdsRotated || this.#wasRewritten) {
+      this.#wasRewritten = false;
       try {
         await this.#catchUp(stats, writer, stillMs);
       } catch (error) {
@@ -73,6 +76,9 @@ export class Tail {
     checkInside(this.#run.settings.root, this.#path);
     const input = this.#input ??= await FileInput.open(this.#path);
     const { size } = await input.refresh();
+    // A rotation may empty the file and fill it again at any moment, so each read is checked after.
+    const before = await this.#edgesOf(input, size);
+    const isIntact = async (): Promise<boolean> => before === await this.#edgesOf(input, size);
     const isUnchanged = this.#handled.startsWith(`${this.#atPath.version} `);
     const hasOnlyGrown = (size > this.#size || isUnchanged) &&
       this.#edges === await this.#edgesOf(input, follower.position?.offset);
@@ -80,13 +86,12 @@ export class Tail {
       await this.#finishCopy();
       this.#startOver();
     }
-    const before = await this.#edgesOf(input, size);
     this.#edges = "";
-    await follower.readOn(input, writer);
+    await follower.readOn(input, writer, isIntact);
     this.#size = size;
-    // A slow route gives a rotation time to empty the file and fill it again during one read.
-    if (before !== await this.#edgesOf(input, size)) return;
-    this.#edges = await this.#edgesOf(input, follower.position?.offset);
+    const edges = await this.#edgesOf(input, follower.position?.offset);
+    if (await isIntact()) this.#edges = edges;
+    else this.#wasRewritten = true;
   }
 
   /** Reads on in a file that has left the path. Resolves with whether it is done with it. */

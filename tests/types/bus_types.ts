@@ -1,7 +1,7 @@
 // Only type-checked, never run.
 import { craft, simple } from "@waycraft/waycraft";
 import { createEventBus, type EventRoute, topic } from "@waycraft/waycraft/bus";
-import { OrderHandlers, OrderPlacedSchema } from "./orders_pb.ts";
+import { OrderHandlers, OrderPlacedSchema } from "../bus/orders_pb.ts";
 
 const orders: EventRoute = (events) => {
   events.service(OrderHandlers, {
