@@ -72,8 +72,10 @@ function eitherHalf(options: MailClientOptions): object {
 export function mail(folder: string, options?: MailServerOptions): MailReader;
 /** Moves, copies, deletes, flags or unflags the exchange's message, or appends the body. */
 export function mail<Body = unknown>(action: MailAction<Body>): Destination<Body, void>;
-/** Sends the body, a {@link MailSendPayload}, over SMTP. */
-export function mail(options?: MailClientOptions): Destination<MailSendPayload, MailSendResult>;
+/** Sends the body, a {@link MailSendPayload}, over SMTP. A body of unknown type is checked as it comes. */
+export function mail<Body = MailSendPayload>(options?: MailClientOptions):
+  & Omit<Destination<Body, MailSendResult>, "send">
+  & Pick<Destination<unknown extends Body ? unknown : MailSendPayload, MailSendResult>, "send">;
 /** Reads the folder that the options name, or the inbox. */
 export function mail(options: MailServerOptions): MailReader;
 export function mail(
