@@ -2,10 +2,12 @@ import assert from "node:assert/strict";
 import process from "node:process";
 import { craft, direct } from "@waycraft/waycraft";
 import { mcp, MCP_TOOL_REGISTRY, mcpPlugin } from "@waycraft/waycraft/mcp";
+import { start } from "../support/cli.ts";
+import { freePort } from "../support/peers.ts";
 import { withFolder } from "../support/temp.ts";
 import { isAlive, node, withChild } from "./children.ts";
 import { scriptOf, test } from "./peers.ts";
-import { running } from "./serving.ts";
+import { calling, running } from "./serving.ts";
 
 const everything = { command: node, args: [scriptOf("server-everything")] };
 
@@ -62,3 +64,35 @@ test("server-everything: results, its environment, and a child that is killed mi
   }).finally(() => delete process.env.WAYCRAFT_TEST_PRIVATE);
   assert.deepEqual(pids.map(isAlive), [false, false]);
 });
+
+// It would listen on every address.
+const ON_LOOPBACK = `
+  const { prototype } = require("node:net").Server;
+  const { listen } = prototype;
+  prototype.listen = function (port, done) { return listen.call(this, port, "127.0.0.1", done); };
+`;
+
+test("server-everything over HTTP: killed mid-call, and found again after its restart", () =>
+  withFolder({ "loopback.cjs": ON_LOOPBACK }, async (folder) => {
+    const env = { PORT: String(await freePort()) };
+    const command = [node, "-r", folder.path("loopback.cjs"), ...everything.args, "streamableHttp"];
+    let server;
+    const begin = () => (server = start(command, { env })).printed("listening on port");
+    const kill = () => (server.signal("SIGKILL"), server.done);
+    try {
+      await begin();
+      await running(calling({ url: `http://127.0.0.1:${env.PORT}/mcp` }), [], async ({ ctx }) => {
+        const echo = () => ctx.send("call", { tool: "echo", message: "hi" });
+        assert.equal(await echo(), "Echo: hi");
+        const slow = ctx.send("call", { tool: "trigger-long-running-operation", duration: 600 })
+          .catch((error) => error);
+        await echo();
+        await kill();
+        assert.equal((await slow).code, "RC5010");
+        await begin();
+        assert.equal(await echo(), "Echo: hi");
+      });
+    } finally {
+      await kill();
+    }
+  }));
