@@ -6,7 +6,7 @@ import { definitionsOf } from "../../src/engine/engine.ts";
 import { fieldOf, messageOf, show } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
 import { memoryState } from "../../src/state/memory.ts";
-import { allSteps, DIRECT } from "../observe/outline.ts";
+import { allSteps, DIRECT, MCP } from "../observe/outline.ts";
 import { type Command, UsageError } from "./command.ts";
 import { loadEnvFiles } from "./env_files.ts";
 import { loadProject } from "./load.ts";
@@ -48,12 +48,15 @@ function directProblems(routes: RouteDefinition[], config: CraftConfig): string[
   const endpoints = routes.flatMap(({ source }) =>
     source.adapterId === DIRECT ? source.address! : []
   );
+  // A tool is also the endpoint of its name.
+  const tools = routes.flatMap(({ source }) => source.adapterId === MCP ? source.address! : []);
   const unanswered = routes.flatMap((route) =>
     allSteps(route.steps).flatMap(({ adapterId, address, adapter }) => {
       // Over a channel, the consumer may be in another process.
       const hasChannel = config.direct?.channelType ??
         fieldOf(fieldOf(adapter, "options"), "channelType");
       if (adapterId !== DIRECT || !address || hasChannel || endpoints.includes(address)) return [];
+      if (tools.includes(address)) return [];
       const known = endpoints.map(show).join(", ") || "none";
       return `${nameOf(route)} calls direct(${
         show(address)

@@ -26,6 +26,7 @@ export interface RouteView {
 type Addressed = Pick<StepOutline, "adapterId" | "address">;
 
 export const DIRECT = "routecraft.adapter.direct";
+export const MCP = "routecraft.adapter.mcp";
 const TOPIC = "routecraft.adapter.topic";
 
 export function adapterName(adapterId = ""): string {

@@ -76,6 +76,13 @@ export async function listenOnNode(
   const { createAdaptorServer } = await import("@hono/node-server");
   const server = createAdaptorServer({ fetch: (request) => handler(request) }) as NodeServer;
   server.keepAliveTimeout = KEEP_ALIVE_MS;
+  // Node does not count as idle a connection that has never carried a request.
+  const open = new Tally();
+  const done = (): void => open.done();
+  server.prependListener("request", (_, response) => {
+    open.add();
+    response.on("close", done);
+  });
   await new Promise<void>((resolve, reject) =>
     server.on("error", reject).listen(port, hostname, resolve)
   );
@@ -85,7 +92,8 @@ export async function listenOnNode(
       const closed = new Promise((resolve) => server.close(resolve));
       // A kept-alive connection stays open after its last response, unless it is closed here.
       const sweep = setInterval(() => server.closeIdleConnections(), 20);
-      await finishesWithin(closed, graceMs);
+      await finishesWithin(open.idle(), graceMs);
+      await finishesWithin(closed, IDLE_CLOSE_MS);
       clearInterval(sweep);
       server.closeAllConnections();
       await finishesWithin(closed, IDLE_CLOSE_MS);
