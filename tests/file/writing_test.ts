@@ -185,5 +185,6 @@ export default [
     const { code, stderr } = await runLimited("-f 40000", folder.root);
     assert.deepEqual([code, folder.read("replaced"), folder.read("appended")], [1, "old", "1\n"]);
     assert.match(stderr, /Cannot write replaced.*Cannot write appended|appended.*replaced/s);
-    assert.deepEqual(readdirSync(folder.root).sort(), ["appended", "job.ts", "replaced"]);
+    const left = readdirSync(folder.root).filter((name) => name !== "node_modules");
+    assert.deepEqual(left.sort(), ["appended", "job.ts", "replaced"]);
   }));

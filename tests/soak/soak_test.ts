@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { dovecotTest } from "../support/dovecot.ts";
 import { postgresTest } from "../support/postgres.ts";
 import { redisTest } from "../support/redis.ts";
 import { isPoison, Ledger } from "./ledger.ts";
 import { soak } from "./soak.ts";
 
-const TESTS = { file: test, redis: redisTest, outbox: postgresTest };
+const TESTS = { file: test, redis: redisTest, outbox: postgresTest, imap: dovecotTest };
 
 for (const [path, test] of Object.entries(TESTS)) {
   test(`a short soak of the ${path} path loses nothing under each kind of fault`, async () => {

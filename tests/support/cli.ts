@@ -6,7 +6,11 @@ export const repoPath = (path) => fileURLToPath(new URL(`../../${path}`, import.
 
 // Bun and Node run the tests in a folder where the built package is installed.
 export const CRAFT = !globalThis.Deno
-  ? [process.execPath, repoPath("node_modules/@waycraft/waycraft/adapters/cli/mod.js")]
+  ? [
+    process.execPath,
+    ...globalThis.Bun ? ["--no-env-file"] : [],
+    repoPath("node_modules/@waycraft/waycraft/adapters/cli/mod.js"),
+  ]
   : [
     process.execPath,
     "run",
