@@ -18,14 +18,16 @@ const Order = z.object({
 });
 type Order = z.infer<typeof Order>;
 
+// With these, a file that lacks a column is named as the cause, and the model does not blame its call.
+const columns = { orderId: "string", sku: "string", quantity: "integer", email: "string" } as const;
 const annotations = { readOnlyHint: true, openWorldHint: false };
-const same = (a: string, b: string) => a.toLowerCase() === b.trim().toLowerCase();
+const same = (a: string, b: string) => a.trim().toLowerCase() === b.trim().toLowerCase();
 
 // It reads the file for each call, so that the tools see an edit at once.
 const orders = craft()
   .id("orders")
   .from(direct("orders"))
-  .to(csv({ path: ORDERS, mode: "read", columns: { quantity: "integer" } }))
+  .to(csv({ path: ORDERS, mode: "read", columns }))
   .schema(z.array(Order))
   .transform((orders) => ({ orders }));
 
