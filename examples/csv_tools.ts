@@ -12,16 +12,17 @@ const { ORDERS = fileURLToPath(new URL("data/orders.csv", import.meta.url)) } = 
 
 const Order = z.object({
   orderId: z.string(),
-  sku: z.string(),
-  quantity: z.number(),
-  email: z.string(),
+  // An empty cell is null, and must not hide the other orders.
+  sku: z.string().nullable(),
+  quantity: z.number().nullable(),
+  email: z.string().nullable(),
 });
 type Order = z.infer<typeof Order>;
 
 // With these, a file that lacks a column is named as the cause, and the model does not blame its call.
 const columns = { orderId: "string", sku: "string", quantity: "integer", email: "string" } as const;
 const annotations = { readOnlyHint: true, openWorldHint: false };
-const same = (a: string, b: string) => a.trim().toLowerCase() === b.trim().toLowerCase();
+const same = (a: string | null, b: string) => a?.trim().toLowerCase() === b.trim().toLowerCase();
 
 // It reads the file for each call, so that the tools see an edit at once.
 const orders = craft()
