@@ -1,0 +1,93 @@
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import http2 from "node:http2";
+import { connect } from "node:net";
+import { fileURLToPath } from "node:url";
+import { median, report, scriptCommand, timeEach } from "./measure.ts";
+
+// The default chain's bulkhead takes 20 calls at once.
+const CALLERS = 16;
+const EACH = 250;
+const CALLS = CALLERS * EACH;
+const PATH = "/lab.v1.EchoService/Say";
+const jsonOf = (count) => JSON.stringify({ text: "two pots of tea", count });
+const frameOf = (count) => Uint8Array.of(0, 0, 0, 0, 7, 10, 3, 116, 101, 97, 16, count);
+
+/** Connect with JSON on a kept-alive connection, by hand, so that the client costs little. */
+async function overHttp1(port) {
+  const body = jsonOf(1);
+  const request = `POST ${PATH} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\n` +
+    `Content-Length: ${body.length}\r\n\r\n${body}`;
+  const socket = connect(port, "127.0.0.1").setNoDelay().setEncoding("latin1");
+  let [text, answered] = ["", 0];
+  socket.write(request);
+  for await (const chunk of socket) {
+    if (!(text += chunk).endsWith("}")) continue;
+    assert.ok(text.endsWith(`\r\n\r\n${jsonOf(2)}`), text);
+    text = "";
+    if (++answered === EACH) break;
+    socket.write(request);
+  }
+  return answered;
+}
+
+async function overGrpc(port) {
+  const session = http2.connect(`http://127.0.0.1:${port}`);
+  const headers = { ":method": "POST", ":path": PATH, "content-type": "application/grpc" };
+  let answered = 0;
+  for (let call = 0; call < EACH; call++) {
+    const stream = session.request(headers).end(frameOf(1));
+    stream.on("data", (bytes) => answered += Number(bytes.at(-1) === 2));
+    const [trailers] = await once(stream, "trailers");
+    assert.equal(trailers["grpc-status"], "0");
+  }
+  // Every answer is in, and a reset as the connection closes is no failure.
+  await new Promise((resolve) => session.on("error", resolve).close(resolve));
+  return answered;
+}
+
+async function startServer(name, version, converse) {
+  const [command, ...args] = scriptCommand(
+    fileURLToPath(new URL("rpc_server.ts", import.meta.url)),
+  );
+  const child = spawn(command, [...args, name, version], { stdio: ["pipe", "pipe", "inherit"] });
+  const read = async () => Number(String((await once(child.stdout, "data"))[0]));
+  const port = await read();
+  const used = [];
+  const load = async () => {
+    const counts = await Promise.all(Array.from({ length: CALLERS }, () => converse(port)));
+    return async () => {
+      assert.deepEqual(counts, Array(CALLERS).fill(EACH));
+      child.stdin.write("\n");
+      used.push(await read());
+    };
+  };
+  const cost = () => median(used.slice(1).map((total, at) => total - used[at])) / CALLS;
+  return { load, cost, stop: () => child.stdin.end() };
+}
+
+const CHAINS = { none: "no interceptors", validation: "validation", chain: "the default chain" };
+for (
+  const [protocol, version, converse] of [["Connect", "1", overHttp1], ["gRPC", "2", overGrpc]]
+) {
+  const names = ["bare", ...Object.keys(CHAINS)];
+  const servers = await Promise.all(names.map((name) => startServer(name, version, converse)));
+  try {
+    const [base, ...times] = await timeEach(...servers.map(({ load }) => load));
+    const [bare, ...ours] = servers.map(({ cost }) => cost().toFixed(0));
+    Object.values(CHAINS).forEach((chain, at) =>
+      report({
+        work: `${CALLS.toLocaleString("en")} unary ${protocol} calls through rpc(), with ${chain}`,
+        baseline: "a bare connect-es handler",
+        measured: `${times[at].toFixed(0)} ms beside ${base.toFixed(0)} ms; ` +
+          `${ours[at]} µs of server CPU a call beside ${bare}`,
+        ratio: base / times[at],
+        of: "rate",
+        atLeast: at === 0 ? 0.8 : undefined,
+      })
+    );
+  } finally {
+    for (const { stop } of servers) stop();
+  }
+}
