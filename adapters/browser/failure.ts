@@ -39,7 +39,7 @@ export function commandFailed(what: string, error: unknown, timeoutMs: number): 
       suggestion: 'Narrow the selector, or end it with ">> nth=0" for the first.',
     });
   }
-  const reason = said.split("\n")[0].replace(/^\w+\.\w+: (Error: )?/, "")
+  const reason = said.split("\n")[0].replace(/^[\w.]+: (Error: )?/, "")
     .replace(/(https?:\/\/)(?:[^\s/"]*@)?([^\s?#"]*)[^\s"]*/g, "$1$2");
   return new RoutecraftError("RC5001", `${what} failed: ${reason.replace(/\.?$/, ".")}`);
 }

@@ -89,6 +89,18 @@ test("HTML-only mail also gets text, however deep its tags go", async (box) => {
   assert.match(deep.text, /^top/);
 });
 
+test("the text of large HTML is whole, and no larger than the HTML", async (box) => {
+  const rows = Array.from({ length: 6000 }, (_, n) => `row${n}`);
+  const table = `<table>${rows.map((row) => `<tr><td>${row}</td></tr>\r\n`).join("")}</table>`;
+  const quotes = `${"<blockquote><ul><li>".repeat(50)}<pre>${"x\r\n".repeat(1000)}`;
+  const [large, quoted] = await read(
+    box,
+    [table, quotes].map((text) => ({ "Content-Type": "text/html", text })),
+  );
+  assert.deepEqual(large.text.trim().split(/\s+/), rows);
+  assert.ok(quoted.text.length >= 1999 && quoted.text.length < quotes.length);
+});
+
 test("nested parts give the text, the HTML, inline images and files with safe names", async (box) => {
   const bytes = Uint8Array.of(0, 255, 13, 10);
   const named = (name) =>
@@ -140,6 +152,11 @@ test("a missing or broken date is the arrival, and a missing sender is empty", a
     assert.deepEqual([from, to, subject, messageId, date], ["", [], "", "", ARRIVED]);
   }
   assert.equal((await box.seen()).length, 2);
+});
+
+test("a byte-order mark does not hide the headers", async (box) => {
+  const [{ from, subject }] = await read(box, `\ufeff${rawMail()}`);
+  assert.deepEqual([from, subject], ["ann@example.com", "Hello"]);
 });
 
 test("includeHeaders gives the named headers or all, as plain data", async (box) => {

@@ -1,8 +1,7 @@
-// @ts-types="@types/html-to-text"
-import { convert, type HtmlToTextOptions } from "html-to-text";
 import PostalMime, { type Address, type Attachment, type Header } from "postal-mime";
 import { mergeOptions } from "../../../src/options.ts";
 import { bytesOf, setOwn } from "../../../src/values/plain.ts";
+import { textOf } from "./html_text.ts";
 import type { MailAttachment, MailMessage } from "./message.ts";
 import type { ReadSettings } from "./options.ts";
 import type { Place } from "./place.ts";
@@ -14,24 +13,14 @@ export interface RawMessage {
   arrivedAt: Date;
 }
 
-const AS_TEXT: HtmlToTextOptions = {
-  wordwrap: false,
-  // The converter recurses, and a stranger chooses how deep the tags go.
-  limits: { maxDepth: 256 },
-  selectors: [
-    { selector: "img", format: "skip" },
-    { selector: "a", options: { hideLinkHrefIfSameAsText: true } },
-    ...["h1", "h2", "h3", "h4", "h5", "h6"].map((selector) => ({ selector, format: "paragraph" })),
-    ...["td", "th"].map((selector) => ({ selector, format: "block" })),
-  ],
-};
-
 export async function parseMessage(
   place: Place,
   { source, flags, arrivedAt }: RawMessage,
   { includeHeaders }: ReadSettings,
 ): Promise<MailMessage> {
-  const email = await PostalMime.parse(source);
+  // A message that was saved as a file and imported may begin with a byte-order mark.
+  const hasBom = source[0] === 0xef && source[1] === 0xbb && source[2] === 0xbf;
+  const email = await PostalMime.parse(hasBom ? source.subarray(3) : source);
   const [sender] = mailboxesIn(email.from ? [email.from] : []);
   const to = addressesIn(email.to) ?? [];
   const sentAt = new Date(email.date ?? NaN);
@@ -44,7 +33,7 @@ export async function parseMessage(
     to: to.length === 1 ? to[0] : to,
     subject: email.subject ?? "",
     date: Number.isNaN(sentAt.getTime()) ? new Date(arrivedAt) : sentAt,
-    text: html && !text?.trim() ? convert(html, AS_TEXT) : text,
+    text: html && !text?.trim() ? textOf(html) : text,
     html,
     cc: addressesIn(email.cc),
     bcc: addressesIn(email.bcc),
