@@ -2,8 +2,8 @@ import type { CraftContext } from "../../src/engine/context.ts";
 import { RoutecraftError, show } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
 import { getBindings } from "../core/bindings.ts";
-import { MAX_RESPONSE_BYTES } from "../mcp/checked_fetch.ts";
-import { checkHeaders, checkUrl, isToken } from "../mcp/client/options.ts";
+import { MAX_RESPONSE_BYTES } from "../core/http/reply.ts";
+import { checkHeaders, checkUrl, isToken } from "../core/http/peer_options.ts";
 
 /** How to reach a provider. */
 export interface ProviderSettings {

@@ -1,8 +1,4 @@
-const LOOPBACK = /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i;
-
-export function isLoopback(host: string): boolean {
-  return LOOPBACK.test(host);
-}
+import { isLoopback } from "../core/loopback.ts";
 
 /** Compares digests, so that the time taken says nothing of the token. */
 async function sameText(a: string, b: string): Promise<boolean> {

@@ -5,7 +5,7 @@ import { readEnv } from "../../src/platform/env.ts";
 import { serve } from "../../src/platform/serve.ts";
 import { portRule } from "../core/http/settings.ts";
 import { previewer } from "../observe/preview.ts";
-import { isLoopback } from "./guard.ts";
+import { isLoopback } from "../core/loopback.ts";
 import { handlerOf } from "./handler.ts";
 import { Sample } from "./sample.ts";
 import { Shelf } from "./shelf.ts";

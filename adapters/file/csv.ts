@@ -8,7 +8,7 @@ import {
 } from "./csv/options.ts";
 import { csvParser, rereadRow } from "./csv/reader.ts";
 import { csvSerializer } from "./csv/writer.ts";
-import { fileAdapter } from "./file_adapter.ts";
+import { fileAdapter, type FileReader } from "./file_adapter.ts";
 
 /** One row, by column name. */
 export type CsvRow = Record<string, string>;
@@ -31,6 +31,21 @@ export function csv(
 ): Source<string[]>;
 /** Streams a CSV file, one message a row. A bad row fails alone. */
 export function csv(options: CsvOptions & { chunked: true }): Source<CsvRow>;
+/** Fetches a CSV file's typed rows, under `to()` or `enrich()` too. */
+export function csv<const Columns extends CsvColumns, Body = unknown>(
+  options: CsvOptions<Body> & { mode: "read"; columns: Columns },
+): FileReader<CsvTypedRow<Columns>[], Body>;
+/** Fetches a file that has no header, under `to()` or `enrich()` too. */
+export function csv<Body = unknown>(
+  options:
+    & CsvOptions<Body>
+    & { mode: "read" }
+    & ({ header: false; headers?: false } | { headers: false }),
+): FileReader<string[][], Body>;
+/** Fetches a CSV file's rows, under `to()` or `enrich()` too. */
+export function csv<Body = unknown>(
+  options: CsvOptions<Body> & { mode: "read" },
+): FileReader<CsvData, Body>;
 /** Reads a CSV file as one array of typed rows, or writes these columns first. */
 export function csv<const Columns extends CsvColumns, Body = unknown>(
   options: CsvOptions<Body> & { columns: Columns },

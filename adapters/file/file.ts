@@ -2,7 +2,7 @@ import type { Destination, Source } from "../../src/engine/contracts.ts";
 import type { ExchangeHeaders } from "../../src/engine/headers.ts";
 import { checkOptions } from "../../src/options.ts";
 import { bytesOf, isBinary } from "../../src/values/plain.ts";
-import { fileAdapter } from "./file_adapter.ts";
+import { fileAdapter, type FileReader } from "./file_adapter.ts";
 import type { RecordParser } from "./format.ts";
 import { toJson } from "./json/stringify.ts";
 import { FILE_RULES, type FileOptions } from "./options.ts";
@@ -31,9 +31,13 @@ function lineParser(path: string): RecordParser {
 
 /** Streams a text file, one message a line. */
 export function file(options: FileOptions & { chunked: true }): Source<string>;
+/** Fetches a text file, under `to()` or `enrich()` too. */
+export function file<Body = unknown>(
+  options: FileOptions<Body> & { mode: "read" },
+): FileReader<string, Body>;
 /** Reads or writes a text file. Bytes are written as they are, and any other body as JSON. */
 export function file<Body = unknown>(options: FileOptions<Body>): FileAdapter<Body>;
-export function file(options: FileOptions): FileAdapter {
+export function file(options: FileOptions): unknown {
   const spelling = options?.chunked ? undefined : BYTE_SPELLINGS.get(options?.encoding);
   const textOptions = spelling ? { ...options, encoding: undefined } : options;
   checkOptions("file()", textOptions, FILE_RULES, ["path"]);

@@ -6,6 +6,9 @@ import { fileSource } from "./read/source.ts";
 import { RESUMES } from "./routes.ts";
 import { fileDestination } from "./write/destination.ts";
 
+/** A file with `mode: "read"`: a source, or a destination that gives what it read. */
+export type FileReader<Read, Body = unknown> = Source<Read> & Destination<Body, Read>;
+
 /** The source and destination of one format. */
 export function fileAdapter<Read>(
   format: Format,

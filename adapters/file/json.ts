@@ -2,7 +2,7 @@ import type { Destination, Source, Transformer } from "../../src/engine/contract
 import { fieldOf } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
 import { bytesOf, isBinary } from "../../src/values/plain.ts";
-import { fileAdapter } from "./file_adapter.ts";
+import { fileAdapter, type FileReader } from "./file_adapter.ts";
 import { transformerWarning } from "./file_error.ts";
 import { keysOf, valueAt } from "./json/dot_path.ts";
 import { JSON_RULES, type JsonParseOptions, type Replacer } from "./json/options.ts";
@@ -43,6 +43,10 @@ export type JsonFileAdapter<Value = unknown, Body = unknown> =
   & Source<Value>
   & Destination<Body, void>;
 
+/** Fetches a JSON file's value, under `to()` or `enrich()` too. */
+export function json<Value = unknown, Body = unknown>(
+  options: JsonFileOptions<Body> & { mode: "read" },
+): FileReader<Value, Body>;
 /** Reads or writes a JSON file. Under `transform()` it parses the body, and `path` is a dot path. */
 export function json<Value = unknown, Body = unknown>(
   options: JsonFileOptions<Body>,

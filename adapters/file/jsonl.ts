@@ -1,7 +1,7 @@
 import type { Destination, Source } from "../../src/engine/contracts.ts";
 import { type ExchangeHeaders, HeadersKeys } from "../../src/engine/headers.ts";
 import { checkOptions } from "../../src/options.ts";
-import { fileAdapter } from "./file_adapter.ts";
+import { fileAdapter, type FileReader } from "./file_adapter.ts";
 import { type Origin, unreadable } from "./file_error.ts";
 import type { FileRecord, RecordParser } from "./format.ts";
 import { JSON_RULES, type JsonParseOptions, type Replacer } from "./json/options.ts";
@@ -63,6 +63,10 @@ function lineParser(options: JsonParseOptions, origin: Origin): RecordParser {
 export function jsonl<Item = unknown>(
   options: JsonlSourceOptions & { chunked: true },
 ): Source<Item>;
+/** Fetches a JSON Lines file as one array, under `to()` or `enrich()` too. */
+export function jsonl<Item = unknown, Body = unknown>(
+  options: WholeFileOptions<Body> & JsonParseOptions & { mode: "read" },
+): FileReader<Item[], Body>;
 /** Reads a JSON Lines file as one array, or appends to one. */
 export function jsonl<Item = unknown>(
   options: JsonlCombinedOptions,
@@ -73,7 +77,7 @@ export function jsonl<Body = unknown>(
 ): Destination<Body, void>;
 export function jsonl(
   options: JsonlDestinationOptions & Omit<JsonlSourceOptions, "path">,
-): Source & Destination {
+): unknown {
   checkOptions("jsonl()", options, { ...FILE_RULES, ...JSON_RULES }, ["path"]);
   const { replacer } = options;
   return fileAdapter({

@@ -23,3 +23,4 @@ export {
   type JsonlSourceOptions,
 } from "./jsonl.ts";
 export type { FileOptions, WholeFileOptions } from "./options.ts";
+export type { FileReader } from "./file_adapter.ts";

@@ -37,10 +37,19 @@ function servedEncoding(body: unknown): string | undefined {
   return label && encodingNamed(label);
 }
 
+/** Fetches data from a page in a file, under `to()` or `enrich()` too. */
+export function html<Body = unknown, Next = HtmlResult>(
+  options: HtmlOptions<Body, Next> & { mode: "read" },
+): Source<Next> & Destination<Body, Next>;
 /** Takes data out of a page by a CSS selector, in the body or in a file, or writes a page. */
 export function html<Body = unknown, Next = HtmlResult>(
   options: HtmlOptions<Body, Next>,
-): HtmlAdapter<Body, Next> {
+): HtmlAdapter<Body, Next>;
+export function html(options: HtmlOptions): unknown {
+  return htmlAdapter(options);
+}
+
+function htmlAdapter<Body, Next>(options: HtmlOptions<Body, Next>): HtmlAdapter<Body, Next> {
   is.checkOptions("html()", options, {
     ...WHOLE_FILE_RULES,
     selector: is.text,

@@ -3,7 +3,8 @@ import { badOption } from "../../src/options.ts";
 import { startServers } from "./client/servers.ts";
 import { type McpPluginOptions, OWNER, settingsOf } from "./plugin_options.ts";
 import { ADAPTER_ID } from "./registry.ts";
-import { TOOLBOX, Toolbox } from "./server/toolbox.ts";
+import { Toolbox } from "./server/toolbox.ts";
+import { TOOLBOX } from "./server/toolbox_key.ts";
 
 /** Serves the context's `mcp()` routes as tools, and manages the servers that its steps call. */
 export function mcpPlugin(options: McpPluginOptions = {}): CraftPlugin {

@@ -125,6 +125,26 @@ export interface EventCatalog {
   "http:listening": { host: string; port: number; url: string };
   /** The port of the `rpc` sources is open. */
   "rpc:listening": { host: string; port: number; url: string };
+  /** The web console is open. */
+  "plugin:console:listening": { url: string };
+  /** The MCP port is open. */
+  "plugin:mcp:server:listening": { host: string; port: number; path: string };
+  /** These tools are listed to MCP clients. */
+  "plugin:mcp:server:tools:exposed": { tools: string[]; count: number };
+  /** An MCP client opened a session. */
+  "plugin:mcp:session:created": { sessionId: string };
+  /** An MCP session was closed, or expired. */
+  "plugin:mcp:session:closed": { sessionId: string };
+  /** An MCP client called a tool. */
+  "plugin:mcp:tool:called": { tool: string; args: Record<string, unknown> };
+  /** A tool gave its result. */
+  "plugin:mcp:tool:completed": { tool: string };
+  /** A tool gave an error. */
+  "plugin:mcp:tool:failed": { tool: string; error: unknown };
+  /** A child that serves MCP is ready. */
+  "plugin:mcp:client:connected": { serverId: string; pid: number | undefined };
+  /** Such a child died. Without `restartInMs`, it is given up. */
+  "plugin:mcp:client:lost": { serverId: string; error: unknown; restartInMs: number | undefined };
   /** A caller proved who it is. */
   "auth:success": { subject: string; scheme: string; source: string };
   /** A caller was turned away. */
@@ -165,6 +185,12 @@ export type EventHandler<Name extends string = string> = (
   event: CraftEvent<EventDetails<Name>>,
 ) => unknown;
 
+/**
+ * As a method, it also admits the listener of a name that the catalog types more exactly.
+ * @internal
+ */
+type AnyEventHandler = { listen(event: CraftEvent): unknown }["listen"];
+
 /** Listeners by event name or pattern, as the `on` and `once` keys of the configuration take them. */
 export type EventHandlers =
   & { [Name in keyof EventCatalog]?: EventHandler<Name> | EventHandler<Name>[] }
@@ -175,8 +201,8 @@ export type EventHandlers =
   }
   & {
     [pattern: `${string}*${"" | ":started" | ":stopped"}` | `plugin:${string}`]:
-      | EventHandler
-      | EventHandler[];
+      | AnyEventHandler
+      | AnyEventHandler[];
   }
   & {
     [pattern: `route:${string}:operation:${"from" | "to"}:${string}:started`]:

@@ -1,5 +1,5 @@
 // Only type-checked, never run.
-import { craft, simple } from "@waycraft/waycraft";
+import { craft, type CraftConfig, simple } from "@waycraft/waycraft";
 import { embedding, llm } from "@waycraft/waycraft/ai";
 import { mcp } from "@waycraft/waycraft/mcp";
 import { z } from "zod";
@@ -35,3 +35,11 @@ craft().from(simple({ n: 1 })).to(mcp("a:b", { args: ({ body }) => ({ x: body.x 
 mcp("a", { schema: Mood });
 // @ts-expect-error: another server's tool is no source
 craft().from(mcp("a:b"));
+
+export const config: CraftConfig = {
+  on: {
+    "plugin:mcp:tool:called": ({ details }) => details.tool.toUpperCase(),
+    "plugin:mine:**": ({ details }) => details.anything,
+    "route:*:operation:to:acme.queue:stopped": ({ details }) => details.duration.toFixed(),
+  },
+};

@@ -1,6 +1,6 @@
 // Compiled, not run.
-import { craft } from "@waycraft/waycraft";
-import { csv, jsonl } from "@waycraft/waycraft/file";
+import { craft, simple } from "@waycraft/waycraft";
+import { csv, file, json, jsonl } from "@waycraft/waycraft/file";
 import { html } from "@waycraft/waycraft/html";
 
 const columns = { id: "string", count: "integer", placed: "date", paid: "boolean" } as const;
@@ -25,3 +25,13 @@ craft().from(csv({ path: "x", chunked: true, columns })).transform(({ count }): 
 craft().from(csv({ path: "x", chunked: true, columns })).transform(({ other }) => other);
 // @ts-expect-error There is no such type.
 csv({ path: "x", columns: { total: "money" } });
+
+craft().from(simple({ name: "a" }))
+  .to(file({ path: ({ body }) => body.name, mode: "read" }))
+  .to(csv({ path: ({ body }) => body.trim(), mode: "read", columns: { n: "integer" } }))
+  .transform((rows) => rows[0].n satisfies number | null)
+  .to(jsonl<string>({ path: "a.jsonl", mode: "read" }))
+  .to(json<{ a: 1 }>({ path: "a.json", mode: "read" }))
+  .transform(({ a }) => a satisfies 1)
+  .to(html({ path: "a.html", selector: "a", mode: "read" }))
+  .transform((found) => found satisfies string | string[]);

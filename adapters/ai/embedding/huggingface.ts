@@ -4,7 +4,7 @@ import { redactText } from "../../../src/logging/redact.ts";
 import * as is from "../../../src/options.ts";
 import { runtimeName } from "../../../src/platform/runtime.ts";
 import { abortable } from "../../../src/resilience/sleep.ts";
-import { checkUrl } from "../../mcp/client/options.ts";
+import { checkUrl } from "../../core/http/peer_options.ts";
 import type { Embedder } from "./embedder.ts";
 
 /** How local ONNX models are found and run. The first four set the library's `env`, for the whole process. */

@@ -11,7 +11,7 @@ interface Call {
   scrub(text: string): string;
 }
 
-const MAX_RESPONSE_BYTES = 64 * 1024 * 1024;
+export const MAX_RESPONSE_BYTES = 64 * 1024 * 1024;
 /** More is read than is shown, so that a credential is never cut in two before it is hidden. */
 const EXCERPT_BYTES = 16_384;
 const EXCERPT_LENGTH = 500;

@@ -10,7 +10,8 @@ import { traceHeadersOf } from "../../core/http/trace_headers.ts";
 import { ADAPTER_ID } from "../registry.ts";
 import { jsonTextOf, type ToolResult } from "../tool_result.ts";
 import { failureOf, type Link } from "./link.ts";
-import { CALL_RULES, checkClientAuth, checkUrl, type McpClientOptions } from "./options.ts";
+import { CALL_RULES, checkClientAuth, type McpClientOptions } from "./options.ts";
+import { checkUrl } from "../../core/http/peer_options.ts";
 import { linkFor } from "./servers.ts";
 
 const OWNER = "mcp()";

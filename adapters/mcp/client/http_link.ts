@@ -10,7 +10,7 @@ import { fieldOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { runtimeName } from "../../../src/platform/runtime.ts";
 import { finishesWithin } from "../../../src/resilience/sleep.ts";
 import { publicUrlOf } from "../../core/http/credentials.ts";
-import { hungUp, ownCauseOf } from "../checked_fetch.ts";
+import { hungUp, ownCauseOf } from "../../core/http/checked_fetch.ts";
 import { fetcherOf } from "./http_fetch.ts";
 import { clientOf, failureOf, type Identity, type Link, registerTools } from "./link.ts";
 import { DEFAULT_LIMITS, type McpHttpClientConfig } from "./options.ts";

@@ -2,8 +2,8 @@ import type { Exchange } from "../../../src/engine/exchange.ts";
 import { fieldOf, show } from "../../../src/errors.ts";
 import * as is from "../../../src/options.ts";
 import type { MaybePromise } from "../../../src/values/maybe_promise.ts";
-import { serverUrl } from "../../core/server_url.ts";
-import { MAX_RESPONSE_BYTES } from "../checked_fetch.ts";
+import { checkHeaders, checkUrl, isToken } from "../../core/http/peer_options.ts";
+import { MAX_RESPONSE_BYTES } from "../../core/http/reply.ts";
 
 /** The credentials for a server that is reached over HTTP. */
 export interface McpClientAuthOptions {
@@ -80,24 +80,6 @@ const LIMIT_RULES = { timeoutMs, maxResponseBytes: is.count };
 
 export const CALL_RULES = { args: is.either(is.record, is.callable), auth: is.anything, timeoutMs };
 
-export const isToken = (value: unknown): boolean =>
-  typeof value === "string" && /^[!-~]+$/.test(value);
-
-function areHeaders(value: unknown): boolean {
-  if (!is.isRecord(value) || !is.texts[1](Object.values(value))) return false;
-  try {
-    return !!new Headers(value as Record<string, string>);
-  } catch {
-    return false;
-  }
-}
-
-/** Throws RC5003, quoting nothing, unless `headers` is unset or can be sent. */
-export function checkHeaders(owner: string, name: string, headers: unknown): void {
-  if (headers === undefined || areHeaders(headers)) return;
-  throw is.badOption(owner, `${name} must be an object of header names and one-line texts`);
-}
-
 export function checkClientAuth(owner: string, auth: unknown): void {
   if (auth === undefined) return;
   // It may be the token itself, which must not be quoted.
@@ -111,12 +93,6 @@ export function checkClientAuth(owner: string, auth: unknown): void {
     headers: is.anything,
   });
   checkHeaders(owner, "auth.headers", auth.headers);
-}
-
-export function checkUrl(owner: string, url: unknown): void {
-  const { username, password } = serverUrl(owner, url, ["https", "http"]);
-  if (!username && !password) return;
-  throw is.badOption(owner, "url cannot hold a user or a password", "Send them in a header.");
 }
 
 export function checkClients(plugin: string, clients: Record<string, McpClientConfig>): void {

@@ -1,7 +1,7 @@
 import { engineOf, hostOf } from "../../../src/engine/context.ts";
 import { readEnv } from "../../../src/platform/env.ts";
 import { serve } from "../../../src/platform/serve.ts";
-import { isLoopback } from "../../console/guard.ts";
+import { isLoopback } from "../../core/loopback.ts";
 import { METHODS } from "../../core/http/methods.ts";
 import { problem } from "../../core/http/refusal.ts";
 import { mount } from "../../core/http/site.ts";

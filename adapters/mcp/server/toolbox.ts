@@ -15,8 +15,6 @@ export interface Tool {
   headerSchema: StandardSchema | undefined;
 }
 
-export { TOOLBOX } from "./toolbox_key.ts";
-
 /** One context's tools, and the way by which clients reach them. */
 export class Toolbox {
   readonly context: CraftContext;

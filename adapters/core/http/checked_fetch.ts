@@ -1,5 +1,5 @@
-import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
-import { resultOf } from "../core/http/reply.ts";
+import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
+import { resultOf } from "./reply.ts";
 
 /** A server that an SDK calls through {@link checkedFetch}. */
 export interface Peer {
@@ -12,7 +12,6 @@ export interface Peer {
   isFailure(status: number): boolean;
 }
 
-export const MAX_RESPONSE_BYTES = 64 * 1024 * 1024;
 const MAX_CAUSES = 5;
 
 /** `fetch` for an SDK: its failures are coded and hold no credential, and its replies are bounded. */
