@@ -1,6 +1,16 @@
-import type { ClientHttp2Stream } from "node:http2";
+import type { ClientHttp2Stream, Http2Session } from "node:http2";
 import type { Http2SessionManager } from "@connectrpc/connect-node";
 import { globals } from "../../src/platform/runtime.ts";
+
+/**
+ * On a peer's GOAWAY, Deno frees a session while nghttp2 is still reading for it, and the process
+ * crashes (denoland/deno#36788). This lets that read return first.
+ */
+export function destroyLateOnDeno(session: Http2Session): void {
+  if (!globals.Deno || Object.hasOwn(session, "destroy")) return;
+  const destroy = session.destroy.bind(session);
+  session.destroy = (...given) => queueMicrotask(() => destroy(...given));
+}
 
 function chunksOf(stream: ClientHttp2Stream): AsyncGenerator<Uint8Array> {
   let closed = false;
@@ -27,6 +37,7 @@ export function mendOnDeno(session: Http2SessionManager): void {
   const request = session.request.bind(session);
   session.request = async (...given) => {
     const stream = await request(...given);
+    if (stream.session) destroyLateOnDeno(stream.session);
     const chunks = chunksOf(stream);
     return Object.assign(stream, { [Symbol.asyncIterator]: () => chunks });
   };

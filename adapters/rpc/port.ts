@@ -8,6 +8,7 @@ import { builtin } from "../../src/platform/runtime.ts";
 import { canListen, openPort, type Server } from "../../src/platform/serve.ts";
 import { finishesWithin } from "../../src/resilience/sleep.ts";
 import { Connections } from "./connections.ts";
+import { destroyLateOnDeno } from "./deno_quirks.ts";
 import { nodeHandlerOf } from "./node_handler.ts";
 import { defaultPort, type TlsOptions } from "./options.ts";
 import type { Switchboard } from "./switchboard.ts";
@@ -66,6 +67,7 @@ export async function listen(board: Switchboard, port = defaultPort()): Promise<
     // Deno destroys the socket after each response of a server that is not listening itself.
     Object.defineProperty(http1, "listening", { value: true });
     http2.on("session", (session) => {
+      destroyLateOnDeno(session);
       connections.add(session, () => session.close(), true);
       session.once("close", () => connections.remove(session));
     });

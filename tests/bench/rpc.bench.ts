@@ -4,6 +4,7 @@ import { once } from "node:events";
 import http2 from "node:http2";
 import { connect } from "node:net";
 import { fileURLToPath } from "node:url";
+import { destroyLateOnDeno } from "../rpc/internals.ts";
 import { median, report, scriptCommand, timeEach } from "./measure.ts";
 
 // The default chain's bulkhead takes 20 calls at once.
@@ -34,6 +35,7 @@ async function overHttp1(port) {
 
 async function overGrpc(port) {
   const session = http2.connect(`http://127.0.0.1:${port}`);
+  destroyLateOnDeno(session);
   const headers = { ":method": "POST", ":path": PATH, "content-type": "application/grpc" };
   let answered = 0;
   for (let call = 0; call < EACH; call++) {
@@ -42,8 +44,7 @@ async function overGrpc(port) {
     const [trailers] = await once(stream, "trailers");
     assert.equal(trailers["grpc-status"], "0");
   }
-  // Every answer is in, and a reset as the connection closes is no failure.
-  await new Promise((resolve) => session.on("error", resolve).close(resolve));
+  await new Promise((resolve) => session.close(resolve));
   return answered;
 }
 

@@ -8,6 +8,7 @@ import { context, craft } from "@waycraft/waycraft";
 import { createDefaultInterceptors } from "@waycraft/waycraft/interceptors";
 import { rpc, rpcPlugin } from "@waycraft/waycraft/rpc";
 import { EchoService } from "../rpc/gen/lab/v1/echo_pb.ts";
+import { destroyLateOnDeno } from "../rpc/internals.ts";
 
 const [name, version] = process.argv.slice(2);
 const { say } = EchoService.method;
@@ -17,6 +18,7 @@ const host = "127.0.0.1";
 if (name === "bare") {
   const handler = connectNodeAdapter({ routes: (router) => router.rpc(say, answer) });
   const server = (version === "2" ? http2 : http).createServer(handler)
+    .on("session", destroyLateOnDeno)
     .listen(0, host, () => console.log(String(server.address().port)));
 } else {
   const interceptors =

@@ -7,7 +7,7 @@ import { Code, ConnectError, createClient } from "@connectrpc/connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
 import * as made from "@waycraft/waycraft/interceptors";
 import { createHealthcheckManager, Healthcheck } from "@waycraft/waycraft/rpc";
-import { Health } from "../rpc/internals.ts";
+import { destroyLateOnDeno, Health } from "../rpc/internals.ts";
 import {
   all,
   echo,
@@ -118,7 +118,7 @@ test("a fallback's answer is a whole response on every protocol, on any connect-
   const routes = echo({ say: refuse, spell: refuse });
   await withServer({ services: [routes], interceptors: [fallback] }, async ({ client }) => {
     const foreign = http2.createServer(connectNodeAdapter({ routes, interceptors: [fallback] }));
-    await once(foreign.listen(0, "127.0.0.1"), "listening");
+    await once(foreign.on("session", destroyLateOnDeno).listen(0, "127.0.0.1"), "listening");
     await withClients(`http://127.0.0.1:${foreign.address().port}`, async (other) => {
       const overHttp2 = WAYS.filter(({ httpVersion }) => httpVersion === "2");
       for (

@@ -6,4 +6,4 @@ const load = (name) =>
 export const { Health } = await load("gen/grpc/health/v1/health_pb");
 export const v1 = await load("gen/grpc/reflection/v1/reflection_pb");
 export const v1alpha = await load("gen/grpc/reflection/v1alpha/reflection_pb");
-export const { mendOnDeno } = await load("deno_quirks");
+export const { destroyLateOnDeno, mendOnDeno } = await load("deno_quirks");
