@@ -169,10 +169,13 @@ export async function startDovecot({ tls = false, settings = "" } = {}) {
     const file = folder.write("conf", configuration({ ...server, root, owner, settings }));
     child = spawn(program, ["-F", "-c", file], { detached: true, stdio: "ignore" });
     process.once("exit", kill);
+    // `deno test --filter` runs no `after` hook, and sends only this event.
+    globalThis.addEventListener?.("unload", kill);
     let ended = false;
     exited = new Promise((resolve) => child.once("exit", resolve)).then(() => {
       ended = true;
       process.off("exit", kill);
+      globalThis.removeEventListener?.("unload", kill);
     });
     await until("Dovecot", () => ended || server.log().includes("starting up"));
     if (ended) throw new Error(`Dovecot did not start:\n${server.log()}`);
