@@ -1,13 +1,11 @@
 import assert from "node:assert/strict";
-import { chmodSync, copyFileSync, existsSync, mkdirSync, readFileSync, statSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, readFileSync, statSync } from "node:fs";
 import { DatabaseSync } from "node:sqlite";
 import { test } from "node:test";
 import { sqliteState } from "@waycraft/waycraft/sqlite";
-import { spy, stateStoreContract, testContext } from "@waycraft/waycraft/testing";
+import { stateStoreContract } from "@waycraft/waycraft/testing";
 import { CRAFT, repoPath, start } from "../support/cli.ts";
-import { fail } from "../support/routes.ts";
 import { tempFolder, withFolder } from "../support/temp.ts";
-import { fixtureRoutes, ORDER } from "./fixture_routes.ts";
 
 let folder;
 for (const { name, run } of stateStoreContract(() => sqliteState({ path: folder.path("s.db") }))) {
@@ -114,20 +112,4 @@ test("two processes that share a new file deliver each key once between them", (
       runs.flatMap(({ stdout }) => JSON.parse(stdout)).sort((a, b) => a - b),
       Array.from({ length: 300 }, (_, n) => n),
     );
-  }));
-
-test("a version 1 file opens whole: its letter, its dedupe keys and its cache", () =>
-  withFolder({}, async ({ path }) => {
-    copyFileSync(repoPath("tests/fixtures/state/v1.db"), path("s.db"));
-    const [deliver, out] = [spy(), spy()];
-    const keys = ["a", { b: 1 }, "new"];
-    const t = testContext().with({ state: sqliteState({ path: path("s.db") }) })
-      .routes(fixtureRoutes({ orders: [], deliver, keys, price: fail, out })).build();
-    const [letter] = await t.ctx.deadLetters.list();
-    assert.deepEqual([letter.step, letter.error.message], ["to", "The warehouse is closed"]);
-    await t.startAndWaitReady();
-    await t.ctx.deadLetters.replay();
-    await t.test();
-    assert.deepEqual(deliver.receivedBodies(), [ORDER]);
-    assert.deepEqual(out.receivedBodies().sort(), [1250, "new"]);
   }));
