@@ -2,7 +2,7 @@
 import { craft, simple } from "@waycraft/waycraft";
 import { createDefaultInterceptors } from "@waycraft/waycraft/interceptors";
 import { createServer, protoTools, rpc } from "@waycraft/waycraft/rpc";
-import { EchoService } from "./gen/lab/v1/echo_pb.ts";
+import { EchoService } from "../rpc/gen/lab/v1/echo_pb.ts";
 
 const { say, spell, gather } = EchoService.method;
 const remote = { baseUrl: "http://127.0.0.1:5000" };
