@@ -47,7 +47,9 @@ export class Switchboard {
   readonly #context: CraftContext | undefined;
   readonly #work = new Tally();
   readonly #stopping = new AbortController();
-  readonly #calls = new Set<ContextValues>();
+  // Slots, since a long-lived Set keeps what it once held alive through young collections.
+  readonly #calls: (ContextValues | undefined)[] = [];
+  readonly #freeSlots: number[] = [];
   #pending = 0;
 
   constructor(options: ServingOptions, context?: CraftContext) {
@@ -77,7 +79,7 @@ export class Switchboard {
       this.logger.warn(`The RPC server stopped with ${this.#pending} of its calls unfinished.`);
     }
     const error = new ConnectError("The server stopped before the call ended", Code.Unavailable);
-    for (const call of this.#calls) (call.get(SERVED) as Abortable | undefined)?.abort(error);
+    for (const call of this.#calls) (call?.get(SERVED) as Abortable | undefined)?.abort(error);
   }
 
   /** Makes a way in. Each has its own compression, because only a port of ours has zlib. */
@@ -114,16 +116,17 @@ export class Switchboard {
     request: UniversalServerRequest,
     sent: Promise<unknown>,
   ): Promise<UniversalServerResponse> {
-    const call = request.contextValues ??= createContextValues();
     // A drain of the context must not wait for a Watch, which ends only with the server.
     const engine = ofProtocol ? undefined : this.#context && engineOf(this.#context);
     if (!ofProtocol) this.#pending++;
-    this.#calls.add(call);
+    const slot = this.#freeSlots.pop() ?? this.#calls.length;
+    this.#calls[slot] = request.contextValues ??= createContextValues();
     this.#work.add();
     engine?.work.add();
     const leave = (): void => {
       if (!ofProtocol) this.#pending--;
-      this.#calls.delete(call);
+      this.#calls[slot] = undefined;
+      this.#freeSlots.push(slot);
       this.#work.done();
       engine?.work.done();
     };

@@ -75,6 +75,8 @@ for (
   const names = ["bare", ...Object.keys(CHAINS)];
   const servers = await Promise.all(names.map((name) => startServer(name, version, converse)));
   try {
+    // One round is too few for V8 to compile connect-es's long paths.
+    for (const { load } of [...servers, ...servers]) await load();
     const [base, ...times] = await timeEach(...servers.map(({ load }) => load));
     const [bare, ...ours] = servers.map(({ cost }) => cost().toFixed(0));
     Object.values(CHAINS).forEach((chain, at) =>

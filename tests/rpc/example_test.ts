@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
+import http2 from "node:http2";
 import process from "node:process";
 import { promisify } from "node:util";
 import grpc from "@grpc/grpc-js";
@@ -9,6 +10,7 @@ import { BUF } from "../support/buf.ts";
 import { repoPath, start, startCraft } from "../support/cli.ts";
 import { until } from "../support/peers.ts";
 import { withFolder } from "../support/temp.ts";
+import { destroyLateOnDeno } from "./internals.ts";
 import { all, failsWith, withClients } from "./serving.ts";
 import { test } from "./with_buf.ts";
 
@@ -16,6 +18,14 @@ const EXAMPLE = repoPath("examples/orders_service");
 const SERVICE = "orders.v1.OrderService";
 const email = "ada@example.com";
 const orderOf = (quantity) => ({ email, items: [{ sku: "TEA", quantity }] });
+
+// grpc-js makes its own sessions, and on Deno a GOAWAY to one of them would crash the test run.
+const { connect } = http2;
+http2.connect = (...given) => {
+  const session = connect(...given);
+  destroyLateOnDeno(session);
+  return session;
+};
 
 function grpcClient(url) {
   const set = readFileSync(`${EXAMPLE}/released.binpb`);
