@@ -5,12 +5,16 @@ import http2 from "node:http2";
 import { connect } from "node:net";
 import { fileURLToPath } from "node:url";
 import { destroyLateOnDeno } from "../rpc/internals.ts";
-import { median, report, scriptCommand, timeEach } from "./measure.ts";
+import { median, report, scriptCommand } from "./measure.ts";
 
 // The default chain's bulkhead takes 20 calls at once.
 const CALLERS = 16;
-const EACH = 250;
+const EACH = 60;
 const CALLS = CALLERS * EACH;
+// A machine's speed drifts by more than these servers differ, so they take many short turns, and
+// each is compared with the baseline of its own round.
+const ROUNDS = 21;
+const WARM_UP_ROUNDS = 8;
 const PATH = "/lab.v1.EchoService/Say";
 const jsonOf = (count) => JSON.stringify({ text: "two pots of tea", count });
 const frameOf = (count) => Uint8Array.of(0, 0, 0, 0, 7, 10, 3, 116, 101, 97, 16, count);
@@ -55,17 +59,18 @@ async function startServer(name, version, converse) {
   const child = spawn(command, [...args, name, version], { stdio: ["pipe", "pipe", "inherit"] });
   const read = async () => Number(String((await once(child.stdout, "data"))[0]));
   const port = await read();
-  const used = [];
+  const rounds = [];
+  let used = 0;
   const load = async () => {
+    const startedAt = performance.now();
     const counts = await Promise.all(Array.from({ length: CALLERS }, () => converse(port)));
-    return async () => {
-      assert.deepEqual(counts, Array(CALLERS).fill(EACH));
-      child.stdin.write("\n");
-      used.push(await read());
-    };
+    const ms = performance.now() - startedAt;
+    assert.deepEqual(counts, Array(CALLERS).fill(EACH));
+    child.stdin.write("\n");
+    const before = used;
+    rounds.push({ ms, cpu: ((used = await read()) - before) / CALLS });
   };
-  const cost = () => median(used.slice(1).map((total, at) => total - used[at])) / CALLS;
-  return { load, cost, stop: () => child.stdin.end() };
+  return { load, rounds, stop: () => child.stdin.end() };
 }
 
 const CHAINS = { none: "no interceptors", validation: "validation", chain: "the default chain" };
@@ -75,17 +80,19 @@ for (
   const names = ["bare", ...Object.keys(CHAINS)];
   const servers = await Promise.all(names.map((name) => startServer(name, version, converse)));
   try {
-    // One round is too few for V8 to compile connect-es's long paths.
-    for (const { load } of [...servers, ...servers]) await load();
-    const [base, ...times] = await timeEach(...servers.map(({ load }) => load));
-    const [bare, ...ours] = servers.map(({ cost }) => cost().toFixed(0));
+    for (let round = 0; round < WARM_UP_ROUNDS + ROUNDS; round++) {
+      for (const at of servers.keys()) await servers[(at + round) % servers.length].load();
+    }
+    const [bare, ...ours] = servers.map(({ rounds }) => rounds.slice(WARM_UP_ROUNDS));
+    const both = (at, key) =>
+      [ours[at], bare].map((rounds) => median(rounds.map((each) => each[key])).toFixed(0));
     Object.values(CHAINS).forEach((chain, at) =>
       report({
         work: `${CALLS.toLocaleString("en")} unary ${protocol} calls through rpc(), with ${chain}`,
         baseline: "a bare connect-es handler",
-        measured: `${times[at].toFixed(0)} ms beside ${base.toFixed(0)} ms; ` +
-          `${ours[at]} µs of server CPU a call beside ${bare}`,
-        ratio: base / times[at],
+        measured: `${both(at, "ms").join(" ms beside ")} ms; ` +
+          `${both(at, "cpu").join(" µs of server CPU a call beside ")}`,
+        ratio: median(ours[at].map(({ ms }, round) => bare[round].ms / ms)),
         of: "rate",
         atLeast: at === 0 ? 0.8 : undefined,
       })
