@@ -1,13 +1,16 @@
 /** An id is a slice of its batch's text, and so keeps this many alive. */
 const BATCH = 128;
 const LENGTH = 36;
+/** Asking for random bytes costs more than the bytes, so one call serves this many batches. */
+const BATCHES_PER_DRAW = 16;
 
 let nextBatch: (() => string) | undefined;
 let ids = "";
 let at = 0;
 
 function batchMaker(): () => string {
-  const random = new Uint16Array(BATCH * 8);
+  const random = new Uint16Array(BATCHES_PER_DRAW * BATCH * 8);
+  let used = random.length;
   const text = new Uint8Array(BATCH * LENGTH).fill("-".charCodeAt(0));
   const view = new DataView(text.buffer);
   const digit = (value: number): number => value.toString(16).charCodeAt(0);
@@ -19,8 +22,11 @@ function batchMaker(): () => string {
   const write = (to: number, bits: number): void =>
     view.setUint32(to, pairs[bits >> 8] | pairs[bits & 255] << 16, true);
   return () => {
-    crypto.getRandomValues(random);
-    for (let from = 0, to = 0; from < random.length; from += 8, to += LENGTH) {
+    if (used === random.length) {
+      crypto.getRandomValues(random);
+      used = 0;
+    }
+    for (let from = used, to = 0; to < text.length; from += 8, to += LENGTH) {
       write(to, random[from]);
       write(to + 4, random[from + 1]);
       write(to + 9, random[from + 2]);
@@ -31,6 +37,7 @@ function batchMaker(): () => string {
       write(to + 28, random[from + 6]);
       write(to + 32, random[from + 7]);
     }
+    used += BATCH * 8;
     return decoder.decode(text);
   };
 }
