@@ -3,7 +3,7 @@ import type { ExchangeHeaders } from "../../src/engine/headers.ts";
 import { checkOptions } from "../../src/options.ts";
 import { bytesOf, isBinary } from "../../src/values/plain.ts";
 import { fileAdapter, type FileReader } from "./file_adapter.ts";
-import type { RecordParser } from "./format.ts";
+import { FileRecord, type RecordParser } from "./format.ts";
 import { toJson } from "./json/stringify.ts";
 import { FILE_RULES, type FileOptions } from "./options.ts";
 import { BYTE_SPELLINGS } from "./text/byte_spellings.ts";
@@ -13,17 +13,18 @@ import { linesOf } from "./text/line_ends.ts";
 export type FileAdapter<Body = unknown> = Source<string> & Destination<Body, void>;
 
 function lineParser(path: string): RecordParser {
-  const headers = (line: number): ExchangeHeaders => ({
-    "routecraft.file.path": path,
-    "routecraft.file.line": line,
-  });
+  const headers = (line: number): ExchangeHeaders => {
+    const place: ExchangeHeaders = {};
+    place["routecraft.file.path"] = path;
+    place["routecraft.file.line"] = line;
+    return place;
+  };
   return {
     headers,
     parse({ text, line: first }) {
-      const records = linesOf(text).map((body, at) => {
-        const line = first + at;
-        return { body, headers: headers(line), error: undefined, line, lastLine: line };
-      });
+      const records = linesOf(text).map((body, at) =>
+        new FileRecord(body, headers(first + at), undefined, first + at)
+      );
       return { records, line: first + records.length };
     },
   };

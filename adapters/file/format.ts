@@ -1,14 +1,27 @@
 import type { ExchangeHeaders } from "../../src/engine/headers.ts";
 import type { Origin, Warn } from "./file_error.ts";
 
-/** One record of a file. With `error` set, `body` is its raw text. */
-export interface FileRecord {
+/**
+ * One record of a file. With `error` set, `body` is its raw text.
+ *
+ * A read's records are all alive at once, which can make V8 take a literal for one whose objects
+ * live long, and put them in the old heap for good. So neither they nor their headers are literals.
+ */
+export class FileRecord {
   body: unknown;
   headers: ExchangeHeaders;
   error: unknown;
   /** Its first and last lines, from 1. */
   line: number;
   lastLine: number;
+
+  constructor(body: unknown, headers: ExchangeHeaders, error: unknown, line: number, last = line) {
+    this.body = body;
+    this.headers = headers;
+    this.error = error;
+    this.line = line;
+    this.lastLine = last;
+  }
 }
 
 /** Whole lines of a file, starting where a record starts. */

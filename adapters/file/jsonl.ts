@@ -3,7 +3,7 @@ import { type ExchangeHeaders, HeadersKeys } from "../../src/engine/headers.ts";
 import { checkOptions } from "../../src/options.ts";
 import { fileAdapter, type FileReader } from "./file_adapter.ts";
 import { type Origin, unreadable } from "./file_error.ts";
-import type { FileRecord, RecordParser } from "./format.ts";
+import { FileRecord, type RecordParser } from "./format.ts";
 import { JSON_RULES, type JsonParseOptions, type Replacer } from "./json/options.ts";
 import { mayHaveLongInteger, NOTHING, parseJson } from "./json/parse.ts";
 import { toJson } from "./json/stringify.ts";
@@ -30,10 +30,12 @@ export type JsonlOptions = JsonlSourceOptions | JsonlDestinationOptions | JsonlC
 
 function lineParser(options: JsonParseOptions, origin: Origin): RecordParser {
   const { path } = origin;
-  const headers = (line: number): ExchangeHeaders => ({
-    "routecraft.jsonl.path": path,
-    "routecraft.jsonl.line": line,
-  });
+  const headers = (line: number): ExchangeHeaders => {
+    const place: ExchangeHeaders = {};
+    place["routecraft.jsonl.path"] = path;
+    place["routecraft.jsonl.line"] = line;
+    return place;
+  };
   return {
     headers,
     parse({ text, line }) {
@@ -49,9 +51,7 @@ function lineParser(options: JsonParseOptions, origin: Origin): RecordParser {
         } catch (thrown) {
           error = thrown;
         }
-        if (body !== NOTHING) {
-          records.push({ body, headers: headers(line), error, line, lastLine: line });
-        }
+        if (body !== NOTHING) records.push(new FileRecord(body, headers(line), error, line));
         line++;
       }
       return { records, line };

@@ -1,6 +1,12 @@
 import { type ExchangeHeaders, HeadersKeys } from "../../../src/engine/headers.ts";
 import { newerFormat } from "../../../src/state/codec.ts";
-import type { Chunk, FileRecord, Parsed, RecordOrigin, RecordParser } from "../format.ts";
+import {
+  type Chunk,
+  FileRecord,
+  type Parsed,
+  type RecordOrigin,
+  type RecordParser,
+} from "../format.ts";
 import { DEFAULTS } from "../options.ts";
 import { detectLayout, type Layout } from "./layout.ts";
 import { type CsvOptions, namesGiven, quotingOf } from "./options.ts";
@@ -33,7 +39,10 @@ class CsvParser implements RecordParser {
   }
 
   headers(_line: number, row: number): ExchangeHeaders {
-    return { "routecraft.csv.path": this.#origin.path, "routecraft.csv.row": row };
+    const place: ExchangeHeaders = {};
+    place["routecraft.csv.path"] = this.#origin.path;
+    place["routecraft.csv.row"] = row;
+    return place;
   }
 
   parse(chunk: Chunk): Parsed | Promise<Parsed> {
@@ -83,7 +92,7 @@ class CsvParser implements RecordParser {
         headers[HeadersKeys.FILE_LINE] = line;
         headers[LAYOUT] = this.#describe();
       }
-      records.push({ body, headers, error, line, lastLine: scanner.line - 1 });
+      records.push(new FileRecord(body, headers, error, line, scanner.line - 1));
     }
     if (records.at(-1)?.lastLine === scanner.line - 1) this.#warnOfTotals(scanner);
     return { records, line: scanner.line, isOpen: scanner.isOpen };
