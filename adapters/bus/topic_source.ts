@@ -1,6 +1,7 @@
 import { type CraftContext, engineOf, sharedIn } from "../../src/engine/context.ts";
 import type { CallableSource, Handler, MessageOptions, Route } from "../../src/engine/contracts.ts";
 import { HeadersKeys } from "../../src/engine/headers.ts";
+import { offerOf } from "../../src/engine/intake.ts";
 import { show } from "../../src/errors.ts";
 import { whenAborted } from "../../src/resilience/sleep.ts";
 import type { Bus } from "./bus.ts";
@@ -21,6 +22,7 @@ function routeRunner(
   codec: PayloadCodec,
 ): Runner {
   const engine = engineOf(context);
+  const offer = offerOf(handler);
   return {
     batches: route.definition.batch !== undefined,
     flush: () => route.flush(),
@@ -40,11 +42,12 @@ function routeRunner(
         body = payloadBytes(event.payload);
         options = { ...REDELIVERS, error };
       }
-      return handler(body, headers, ({ ack, error }) => {
+      const room = offer(body, headers, ({ ack, error }) => {
         if (ack) subscription.succeeded(delivery);
         else if (engine.forcedStop || isRefusal(route, error)) subscription.interrupted();
         else subscription.failed(delivery, error, options !== REDELIVERS);
       }, options);
+      return room instanceof Promise ? room : undefined;
     },
   };
 }

@@ -76,7 +76,8 @@ await withRedis(async ({ url }) => {
     };
   };
 
-  for (const [size, total] of [[10, 10_000], [100, 20_000], [1000, 20_000]]) {
+  // In a run much shorter than a second, connecting and compiling would outweigh the events.
+  for (const [size, total] of [[10, 50_000], [100, 100_000], [1000, 100_000]]) {
     const orders = ordersOf(total);
     const label = `${total.toLocaleString("en")} events on Redis, ${size} at a time`;
     const bus = busOf();

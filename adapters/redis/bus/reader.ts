@@ -187,7 +187,8 @@ export class StreamReader implements EventReader {
       return results.at(-1)![1] as [unknown, RawEntry[]][] | null;
     }, blockMs);
     const found: Delivery[] = [];
-    for (const raw of reply?.[0][1] ?? []) {
+    // Taken out, because the reply itself lives until a full collection, and its buffers with it.
+    for (const raw of reply?.[0][1].splice(0) ?? []) {
       const entry = this.#lastEntry = decodeEntry(raw, this.#lastEntry);
       const delivery = this.#hold(entry, 1, 0, false);
       if (delivery) found.push(delivery);
