@@ -29,7 +29,9 @@ export async function timeEach(...works) {
   const times = works.map(() => []);
   for (let run = 0; run <= RUNS; run++) {
     for (const [at, work] of works.entries()) {
-      globalThis.gc?.();
+      // A full collection would also discard the compiled code of whichever side has classes with no
+      // instance left, and so undo its warm-up.
+      globalThis.gc?.({ type: "minor" });
       const startedAt = performance.now();
       const check = await work();
       if (run > 0) times[at].push(performance.now() - startedAt);
