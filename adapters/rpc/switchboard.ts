@@ -18,6 +18,7 @@ import { type CraftContext, engineOf } from "../../src/engine/context.ts";
 import { Tally } from "../../src/engine/tally.ts";
 import { createLogger, type Logger } from "../../src/logging/logger.ts";
 import { abortable, finishesWithin } from "../../src/resilience/sleep.ts";
+import { Slots } from "../../src/values/slots.ts";
 import { logFailure, mappingErrors } from "../interceptors/failures.ts";
 import { SERVED } from "../interceptors/own_reply.ts";
 import { jsonOptionsOf } from "../interceptors/serializer.ts";
@@ -47,9 +48,7 @@ export class Switchboard {
   readonly #context: CraftContext | undefined;
   readonly #work = new Tally();
   readonly #stopping = new AbortController();
-  // Slots, since a long-lived Set keeps what it once held alive through young collections.
-  readonly #calls: (ContextValues | undefined)[] = [];
-  readonly #freeSlots: number[] = [];
+  readonly #calls = new Slots<ContextValues>();
   #pending = 0;
 
   constructor(options: ServingOptions, context?: CraftContext) {
@@ -79,7 +78,7 @@ export class Switchboard {
       this.logger.warn(`The RPC server stopped with ${this.#pending} of its calls unfinished.`);
     }
     const error = new ConnectError("The server stopped before the call ended", Code.Unavailable);
-    for (const call of this.#calls) (call?.get(SERVED) as Abortable | undefined)?.abort(error);
+    for (const call of this.#calls.all()) (call.get(SERVED) as Abortable | undefined)?.abort(error);
   }
 
   /** Makes a way in. Each has its own compression, because only a port of ours has zlib. */
@@ -119,14 +118,12 @@ export class Switchboard {
     // A drain of the context must not wait for a Watch, which ends only with the server.
     const engine = ofProtocol ? undefined : this.#context && engineOf(this.#context);
     if (!ofProtocol) this.#pending++;
-    const slot = this.#freeSlots.pop() ?? this.#calls.length;
-    this.#calls[slot] = request.contextValues ??= createContextValues();
+    const slot = this.#calls.add(request.contextValues ??= createContextValues());
     this.#work.add();
     engine?.work.add();
     const leave = (): void => {
       if (!ofProtocol) this.#pending--;
-      this.#calls[slot] = undefined;
-      this.#freeSlots.push(slot);
+      this.#calls.release(slot);
       this.#work.done();
       engine?.work.done();
     };

@@ -68,13 +68,30 @@ export function listenOnBun(handler: FetchHandler, hostname: string, port: numbe
   };
 }
 
+const HEADER_LINES = Symbol();
+
+type Arrived = Request & { [HEADER_LINES]?: string[] };
+
+/**
+ * The names and values, in turn, that a request came to Node's server with. Going through its
+ * `headers` there costs as much as a whole route.
+ */
+export function headerLinesOf(request: Request): readonly string[] | undefined {
+  return (request as Arrived)[HEADER_LINES];
+}
+
 export async function listenOnNode(
   handler: FetchHandler,
   hostname: string,
   port: number,
 ): Promise<Listener> {
   const { createAdaptorServer } = await import("@hono/node-server");
-  const server = createAdaptorServer({ fetch: (request) => handler(request) }) as NodeServer;
+  const server = createAdaptorServer({
+    fetch(request, { incoming }) {
+      (request as Arrived)[HEADER_LINES] = incoming.rawHeaders;
+      return handler(request);
+    },
+  }) as NodeServer;
   server.keepAliveTimeout = KEEP_ALIVE_MS;
   // Node does not count as idle a connection that has never carried a request.
   const open = new Tally();

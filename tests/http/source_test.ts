@@ -52,6 +52,23 @@ test("the body is the request, with decoded parameters and query", async () => {
   });
 });
 
+test("headers come in lower case and trimmed, with a repeated one's values joined", async () => {
+  const seen = spy();
+  await serving(from({ path: "/", method: "GET" }).tap(seen), async (server) => {
+    const once = ["GET / HTTP/1.1", "X-Tag:  a ", "X-Empty:", "RouteCraft.Route: mine"];
+    for (const head of [once, [...once, "x-tag: b"]]) {
+      const { socket, reply } = rawCall(server.port, head);
+      await reply.finally(() => socket.destroy());
+    }
+    await server.drain();
+    const rest = { "host": "127.0.0.1", "x-empty": "" };
+    assert.deepEqual(seen.received.map(({ body }) => body.headers), [
+      { ...rest, "x-tag": "a" },
+      { ...rest, "x-tag": "a, b" },
+    ]);
+  });
+});
+
 test("routes share a port, the most exact path wins, and the rest is 404 or 405", async () => {
   const says = (path, method) => from({ path, method }).transform(() => `${method} ${path}`);
   const routes = [

@@ -1,4 +1,5 @@
 import type { HonoRequest } from "hono";
+import { Slots } from "../../../src/values/slots.ts";
 import { Refusal } from "./refusal.ts";
 import type { Limits } from "./settings.ts";
 
@@ -37,6 +38,8 @@ const SWEEP_MS = 1000;
 
 interface Upload {
   dueAt: number;
+  /** Unset once it has ended. */
+  slot: number | undefined;
   refuse(refusal: Refusal): void;
 }
 
@@ -44,7 +47,7 @@ interface Upload {
 export class BodyReader {
   readonly #limits: Limits;
   // A timer for each request would cost half as much as the rest of its handling.
-  readonly #uploads = new Set<Upload>();
+  readonly #uploads = new Slots<Upload>();
   #sweeper: ReturnType<typeof setInterval> | undefined;
 
   constructor(limits: Limits) {
@@ -55,18 +58,18 @@ export class BodyReader {
     const { maxBodyBytes, bodyTimeoutMs } = this.#limits;
     this.#sweeper ??= setInterval(() => this.#sweep(), Math.min(SWEEP_MS, bodyTimeoutMs));
     return new Promise((resolve, refuse) => {
-      const upload = { dueAt: Date.now() + bodyTimeoutMs, refuse };
-      this.#uploads.add(upload);
+      const upload: Upload = { dueAt: Date.now() + bodyTimeoutMs, slot: undefined, refuse };
+      upload.slot = this.#uploads.add(upload);
       // Middleware may have read it already, and Hono has kept it.
       const reading = afterMiddleware
         ? request.arrayBuffer().then((buffer) => new Uint8Array(buffer))
         : request.raw.bytes();
       reading.then((bytes) => {
-        this.#uploads.delete(upload);
+        this.#end(upload);
         if (bytes.length > maxBodyBytes) refuse(tooLarge(maxBodyBytes));
         else resolve(bytes);
       }, (error) => {
-        this.#uploads.delete(upload);
+        this.#end(upload);
         refuse(
           error instanceof Refusal ? error : new Refusal(400, "The body did not arrive whole."),
         );
@@ -80,15 +83,21 @@ export class BodyReader {
     this.#sweeper = undefined;
   }
 
+  #end(upload: Upload): void {
+    if (upload.slot !== undefined) this.#uploads.release(upload.slot);
+    upload.slot = undefined;
+  }
+
   #sweep(): void {
     const { bodyTimeoutMs } = this.#limits;
-    for (const upload of this.#uploads) {
-      if (upload.dueAt > Date.now()) return;
-      this.#uploads.delete(upload);
+    const uploads = this.#uploads.all();
+    const late = uploads.filter(({ dueAt }) => dueAt <= Date.now());
+    for (const upload of late) {
+      this.#end(upload);
       upload.refuse(
         new Refusal(408, `The body took longer than bodyTimeoutMs, which is ${bodyTimeoutMs}.`),
       );
     }
-    this.rest();
+    if (late.length === uploads.length) this.rest();
   }
 }

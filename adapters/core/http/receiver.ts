@@ -1,11 +1,7 @@
 import type { HonoRequest } from "hono";
 import type { CraftContext } from "../../../src/engine/context.ts";
 import type { Handler, MessageOptions, Route, Settlement } from "../../../src/engine/contracts.ts";
-import {
-  type ExchangeHeaders,
-  HeadersKeys,
-  isReservedHeader,
-} from "../../../src/engine/headers.ts";
+import { type ExchangeHeaders, HeadersKeys } from "../../../src/engine/headers.ts";
 import { messageOf, RoutecraftError } from "../../../src/errors.ts";
 import { isThenable } from "../../../src/values/maybe_promise.ts";
 import { setOwn } from "../../../src/values/plain.ts";
@@ -109,15 +105,6 @@ export function receiverOf(
     }
     return answer(settlement!, request);
   };
-}
-
-export function headersOf(request: Request): Record<string, string> {
-  const headers: Record<string, string> = {};
-  request.headers.forEach((value, name) => {
-    // A step may well copy these onto its exchange.
-    if (name !== "__proto__" && !isReservedHeader(name)) headers[name] = value;
-  });
-  return headers;
 }
 
 function queryOf(url: string): Record<string, string> {

@@ -8,7 +8,8 @@ import { whenAborted } from "../../../src/resilience/sleep.ts";
 import { limitBody } from "./body.ts";
 import { takesBody } from "./methods.ts";
 import { describe } from "./openapi.ts";
-import { headersOf, receiverOf } from "./receiver.ts";
+import { receiverOf } from "./receiver.ts";
+import { headersAsSent, headersOf } from "./request_headers.ts";
 import { unavailable } from "./refusal.ts";
 import { type Endpoint, withHead } from "./router.ts";
 import { DEFAULT_LIMITS, type Limits } from "./settings.ts";
@@ -85,7 +86,7 @@ function admitterOf(
     if (pending >= maxPending) {
       return unavailable(`More requests are waiting than maxPending, which is ${maxPending}.`);
     }
-    const headers = headersOf(request.raw);
+    const headers = headersAsSent(request.raw);
     if (takesBody(request.method)) limitBody(request, headers, maxBodyBytes);
     pending++;
     work.add();

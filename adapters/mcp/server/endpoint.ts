@@ -10,7 +10,7 @@ import { messageOf } from "../../../src/errors.ts";
 import { authenticate, PRINCIPAL } from "../../core/auth.ts";
 import { BodyReader, limitBody } from "../../core/http/body.ts";
 import { decodeText } from "../../core/http/media.ts";
-import { headersOf } from "../../core/http/receiver.ts";
+import { headersOf } from "../../core/http/request_headers.ts";
 import { Refusal } from "../../core/http/refusal.ts";
 import { guardOf, refusal } from "./guard.ts";
 import { serverOf } from "./protocol.ts";
