@@ -3,12 +3,14 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
+import { pathToFileURL } from "node:url";
 import { repoPath, start } from "../support/cli.ts";
 import { withFolder } from "../support/temp.ts";
 
 const PAGES = ["README.md", ...readdirSync(repoPath("docs")).map((name) => `docs/${name}`)].filter((
   name,
 ) => name.endsWith(".md"));
+const GENERATED = pathToFileURL(repoPath("examples/orders_service/gen")).href;
 const textOf = (path) => readFileSync(path, "utf8");
 
 test("every TypeScript sample in the manual type-checks", () => {
@@ -16,8 +18,9 @@ test("every TypeScript sample in the manual type-checks", () => {
   for (const page of PAGES) {
     const text = textOf(repoPath(page));
     for (const { 1: code, index } of text.matchAll(/^ *```ts\n([^]*?)^ *```/gm)) {
-      samples[`${page.replace("/", "-")}.${text.slice(0, index).split("\n").length}.ts`] =
-        `${code}export {};`;
+      samples[`${page.replace("/", "-")}.${text.slice(0, index).split("\n").length}.ts`] = `${
+        code.replaceAll('"./gen/', `"${GENERATED}/`)
+      }export {};`;
     }
   }
   assert.ok(Object.keys(samples).length > 10);

@@ -1,10 +1,23 @@
-const EVERYWHERE = ["core", "http", "health"];
-// connect-es asks for Node 22.
-const RPC = ["rpc/portable", "interceptors"];
+const EVERYWHERE = ["core", "http", "health", "html", "bus"];
+// These need SQLite, or a library that asks for Node 22.
+const BEYOND_NODE_20 = [
+  "ai/everywhere",
+  "cli",
+  "domain_events",
+  "file",
+  "interceptors",
+  "mail",
+  "mcp/everywhere",
+  "otel",
+  "postgres",
+  "redis",
+  "rpc/portable",
+  "state",
+];
 
 /** The folders of tests/ that each runtime runs against the built package. */
 export const SUITES = {
-  bun: [...EVERYWHERE, "mcp/everywhere", "ai/everywhere", ...RPC],
-  node20: [...EVERYWHERE],
-  node22: [...EVERYWHERE, "mcp/everywhere", "ai/everywhere", ...RPC],
+  bun: [...EVERYWHERE, ...BEYOND_NODE_20],
+  node20: EVERYWHERE,
+  node22: [...EVERYWHERE, ...BEYOND_NODE_20],
 };
