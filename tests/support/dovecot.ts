@@ -121,7 +121,8 @@ function mailboxOf(server, user, home, owner) {
       session(async (client) => {
         if ((await client.mailboxOpen(folder, { readOnly: true })).exists === 0) return [];
         const all = await client.fetchAll("1:*", { uid: true, flags: true, envelope: true });
-        return all.map(({ uid, envelope, flags }) => ({
+        // News of another session's change comes as one more row, with no envelope.
+        return all.filter(({ envelope }) => envelope).map(({ uid, envelope, flags }) => ({
           uid,
           subject: envelope.subject,
           flags: [...flags].filter((flag) => flag !== "\\Recent").sort(),
