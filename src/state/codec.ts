@@ -7,6 +7,7 @@
 import { RoutecraftError, show } from "../errors.ts";
 import { fromBase64, toBase64 } from "../values/base64.ts";
 import { bytesOf, isBinary } from "../values/plain.ts";
+import { unstorable } from "./snapshot.ts";
 
 const VERSION = 1;
 
@@ -121,10 +122,4 @@ function fromStored(stored: unknown): unknown {
   }
   if (!VIEWS.includes(tag)) throw new TypeError(`Unknown tag ${show(tag)}`);
   return new globalThis[tag as "Uint8Array"](fromBase64(v).buffer);
-}
-
-function unstorable(what: string): RoutecraftError {
-  return new RoutecraftError("RC6007", `A value that holds a ${what} cannot be stored.`, {
-    suggestion: "Turn it into plain data, text or bytes first.",
-  });
 }

@@ -1,18 +1,24 @@
 import { checkOptions, count } from "../options.ts";
-import { decodeValue, encodeValue } from "./codec.ts";
+import { snapshot } from "./snapshot.ts";
 import { DEFAULT_PAGE_SIZE, type StateStore } from "./store.ts";
 
 /** The bounds of {@link memoryState}. Past either, a space forgets what it used longest ago. */
 export interface MemoryStateOptions {
   /** The most keys in each space. Default 100,000. */
   maxEntries?: number;
-  /** The most characters of keys and encoded values in each space. Default 67,108,864. */
+  /** About how many characters and bytes each space's keys and values may have. Default 67,108,864. */
   maxSize?: number;
 }
 
-/** Texts that expire, in order of last use. */
+interface Entry {
+  value: unknown;
+  size: number;
+  expiresAt: number;
+}
+
+/** Values that expire, in order of last use. */
 class Space {
-  readonly entries = new Map<string, { text: string; expiresAt: number }>();
+  readonly entries = new Map<string, Entry>();
   #size = 0;
   readonly #bounds: Required<MemoryStateOptions>;
 
@@ -20,22 +26,29 @@ class Space {
     this.#bounds = bounds;
   }
 
-  peek(key: string): string | undefined {
+  peek(key: string): Entry | undefined {
     const entry = this.entries.get(key);
-    return entry && entry.expiresAt > Date.now() ? entry.text : undefined;
+    return entry && entry.expiresAt > Date.now() ? entry : undefined;
   }
 
-  use(key: string): string | undefined {
-    const text = this.peek(key);
-    if (text === undefined) this.remove(key);
-    else this.put(key, text, this.entries.get(key)!.expiresAt);
-    return text;
+  /** Takes the key out, and gives its entry unless that had expired. */
+  remove(key: string): Entry | undefined {
+    const entry = this.peek(key);
+    this.#size -= this.entries.get(key)?.size ?? 0;
+    this.entries.delete(key);
+    return entry;
   }
 
-  put(key: string, text: string, expiresAt: number): void {
+  set(key: string, value: unknown, ttlMs: number): void {
+    const entry = { value, size: key.length, expiresAt: Date.now() + ttlMs };
+    entry.value = snapshot(value, entry);
+    this.put(key, entry);
+  }
+
+  put(key: string, entry: Entry): void {
     this.remove(key);
-    this.entries.set(key, { text, expiresAt });
-    this.#size += key.length + text.length;
+    this.entries.set(key, entry);
+    this.#size += entry.size;
     if (!this.#exceeds(1)) return;
     // Each pass first walks over the slots that earlier ones emptied, so it frees more than one.
     for (const oldest of this.entries.keys()) {
@@ -48,12 +61,6 @@ class Space {
     const { maxEntries, maxSize } = this.#bounds;
     return this.entries.size > Math.ceil(maxEntries * share) || this.#size > maxSize * share;
   }
-
-  remove(key: string): void {
-    const entry = this.entries.get(key);
-    if (entry) this.#size -= key.length + entry.text.length;
-    this.entries.delete(key);
-  }
 }
 
 /** A bounded store in this process's memory: the default when the configuration names none. */
@@ -61,47 +68,39 @@ export function memoryState(options: MemoryStateOptions = {}): StateStore {
   checkOptions("memoryState()", options, { maxEntries: count, maxSize: count });
   const { maxEntries = 100_000, maxSize = 64 * 2 ** 20 } = options;
   const spaces = new Map<string, Space>();
-  const open = (name: string): Space => {
-    if (!spaces.has(name)) spaces.set(name, new Space({ maxEntries, maxSize }));
-    return spaces.get(name)!;
-  };
-  const values = (space: string): Space => open(`v:${space}`);
-  const leases = (space: string): Space => open(`l:${space}`);
-  const now = <T>(work: () => T): Promise<T> => new Promise((resolve) => resolve(work()));
+  const within = <T>(name: string, work: (space: Space) => T): Promise<T> =>
+    new Promise((resolve) => {
+      if (!spaces.has(name)) spaces.set(name, new Space({ maxEntries, maxSize }));
+      resolve(work(spaces.get(name)!));
+    });
 
   return {
     durable: false,
     shared: false,
     get: (space, key) =>
-      now(() => {
-        const text = values(space).use(key);
-        return text === undefined ? undefined : decodeValue(text);
+      within(`v:${space}`, (values) => {
+        const entry = values.remove(key);
+        if (entry) values.put(key, entry);
+        return snapshot(entry?.value);
       }),
     set: (space, key, value, { ttlMs = Infinity } = {}) =>
-      now(() => values(space).put(key, encodeValue(value), Date.now() + ttlMs)),
-    delete: (space, key) =>
-      now(() => {
-        const found = values(space).peek(key) !== undefined;
-        values(space).remove(key);
-        return found;
-      }),
+      within(`v:${space}`, (values) => values.set(key, value, ttlMs)),
+    delete: (space, key) => within(`v:${space}`, (values) => !!values.remove(key)),
     list: (space, { after, limit = DEFAULT_PAGE_SIZE } = {}) =>
-      now(() => {
-        const all = values(space);
-        return [...all.entries.keys()]
-          .filter((key) => (after === undefined || key > after) && all.peek(key) !== undefined)
+      within(`v:${space}`, (values) =>
+        [...values.entries.keys()]
+          .filter((key) => (after === undefined || key > after) && values.peek(key))
           .sort().slice(0, limit)
-          .map((key) => ({ key, value: decodeValue(all.entries.get(key)!.text) }));
-      }),
+          .map((key) => ({ key, value: snapshot(values.entries.get(key)!.value) }))),
     acquire: (space, key, owner, ttlMs) =>
-      now(() => {
-        if ((leases(space).peek(key) ?? owner) !== owner) return false;
-        leases(space).put(key, owner, Date.now() + ttlMs);
+      within(`l:${space}`, (leases) => {
+        if ((leases.peek(key)?.value ?? owner) !== owner) return false;
+        leases.set(key, owner, ttlMs);
         return true;
       }),
     release: (space, key, owner) =>
-      now(() => {
-        if (leases(space).peek(key) === owner) leases(space).remove(key);
+      within(`l:${space}`, (leases) => {
+        if (leases.peek(key)?.value === owner) leases.remove(key);
       }),
     close: () => Promise.resolve(),
   };

@@ -85,17 +85,13 @@ test("memoryState forgets what it used longest ago", async () => {
   assert.deepEqual((await state.list("s")).map(({ key }) => key), ["a", "c"]);
 });
 
-test("stored values come back with their types", async () => {
-  const state = memoryState();
-  const value = {
-    at: new Date(5),
-    bytes: Uint8Array.of(1),
-    set: new Set([1n]),
-    map: new Map([[{ $: 1 }, [undefined, -0, NaN]]]),
-    url: new URL("https://a.example/"),
-    pattern: /a/g,
-    buffer: new ArrayBuffer(2),
-  };
-  await state.set("s", "k", value);
-  assert.deepEqual(await state.get("s", "k"), value);
+test("memoryState counts text and bytes, however deep, against maxSize", async () => {
+  const state = memoryState({ maxSize: 2500 });
+  const keys = async () => (await state.list("s")).map(({ key }) => key);
+  await state.set("s", "a", { list: ["x".repeat(1000)] });
+  await state.set("s", "b", new Map([[1, new Uint8Array(1000)]]));
+  await state.set("s", "b", new Map([[1, new Uint8Array(1000)]]));
+  assert.deepEqual(await keys(), ["a", "b"]);
+  await state.set("s", "c", { ["k".repeat(1000)]: 1 });
+  assert.deepEqual(await keys(), ["b", "c"]);
 });
