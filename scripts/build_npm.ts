@@ -6,6 +6,7 @@ import { join, relative, resolve } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
+import { BROWSER_MODULES, withBrowserNames } from "./npm/browser.ts";
 import { manifestOf, readConfig, rootManifestOf } from "./npm/manifest.ts";
 import { explainPeers } from "./npm/peers.ts";
 
@@ -43,12 +44,15 @@ writeJson(join(folder, "package.json"), manifest);
 chmodSync(join(folder, (manifest.bin as { craft: string }).craft), 0o755);
 await explainPeers(config, folder, root);
 Deno.writeTextFileSync(join(folder, "no_server.js"), "export const createAdaptorServer = null;\n");
+for (const small of BROWSER_MODULES) {
+  Deno.writeTextFileSync(join(folder, small.folder, `${small.name}.browser.js`), small.code);
+}
 for (const name of readdirSync(folder, { recursive: true, encoding: "utf8" })) {
   const path = join(folder, name);
   // Without this line, tsc exports a declaration file's private types, and refuses an empty one.
   if (name.endsWith(".d.ts")) appendFileSync(path, "\nexport {};\n");
   if (!name.endsWith(".js")) continue;
-  const code = Deno.readTextFileSync(path);
+  const code = withBrowserNames(Deno.readTextFileSync(path));
   Deno.writeTextFileSync(
     path,
     code.replace('import("@hono/node-server")', 'import("#node-server")')

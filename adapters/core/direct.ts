@@ -10,6 +10,7 @@ import {
   type StandardSchema,
   standardSchema,
 } from "../../src/values/standard_schema.ts";
+import { consume } from "./direct_consumer.ts";
 import { acceptBy } from "./incoming_schemas.ts";
 
 /** The options of {@link direct}. All but `channelType` belong to the consumer. */
@@ -100,8 +101,7 @@ export function direct(
       const registry = sharedIn(context, DirectAdapter.ADAPTER_DIRECT_REGISTRY, () => new Map());
       registry.set(address, { endpoint: address, ...described });
       const onHealth = (error?: unknown): void => error ? route.reportUnhealthy(error) : onReady();
-      const withdraw = await engineOf(context).endpoints
-        .consume(address!, handler, onHealth, channelType);
+      const withdraw = await consume(context, address!, handler, onHealth, channelType);
       onReady();
       await whenAborted(signal);
       await withdraw();

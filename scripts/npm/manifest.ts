@@ -1,4 +1,5 @@
 // The npm manifests, made from deno.json alone.
+import { BROWSER_MODULES } from "./browser.ts";
 
 export interface DenoConfig {
   name: string;
@@ -81,8 +82,12 @@ export function manifestOf(config: DenoConfig, folder = "./"): Record<string, un
     bin: { craft: craft.slice(2) },
     exports: { ...Object.fromEntries(exports), "./package.json": "./package.json" },
     sideEffects: [craft],
-    // These import node:http, which a bundle for a browser or a Worker must not.
     imports: {
+      ...Object.fromEntries(BROWSER_MODULES.map(({ name, folder }) => [`#${name}`, {
+        browser: at(`${folder}${name}.browser.js`),
+        default: at(`${folder}${name}.js`),
+      }])),
+      // These import node:http, which a bundle for a browser or a Worker must not.
       "#node-server": { browser: noServer, workerd: noServer, default: "@hono/node-server" },
       "#connect-node": {
         browser: noServer,

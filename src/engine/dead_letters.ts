@@ -6,7 +6,7 @@ import { copy } from "../values/copy.ts";
 import type { MessageOptions, Settlement } from "./contracts.ts";
 import type { Engine } from "./engine.ts";
 import type { Flight } from "./flight.ts";
-import { type ExchangeHeaders, HeadersKeys } from "./headers.ts";
+import { CORRELATION_ID, type ExchangeHeaders, OPERATION } from "./headers.ts";
 import type { Message } from "./message.ts";
 import type { RunningRoute } from "./route.ts";
 import { Tally } from "./tally.ts";
@@ -89,7 +89,6 @@ export class DeadLetterOffice implements DeadLetters {
     flight: Flight,
   ): Promise<boolean> {
     const { exchange } = flight;
-    const { CORRELATION_ID } = HeadersKeys;
     try {
       const failure = failureOf(flight);
       const letter: DeadLetter = {
@@ -265,6 +264,6 @@ function failureOf(
     const value = fieldOf(error, name);
     if (value !== undefined) described[name] = redactText(String(value));
   }
-  const step = String(exchange.headers[HeadersKeys.OPERATION]);
+  const step = String(exchange.headers[OPERATION]);
   return { step, error: described, lastFailedAt: new Date() };
 }

@@ -2,7 +2,16 @@ import type { Logger } from "../logging/logger.ts";
 import { uuid } from "../values/uuid.ts";
 import type { CraftContext } from "./context.ts";
 import type { Flight } from "./flight.ts";
-import { type ExchangeHeaders, headersFor, HeadersKeys } from "./headers.ts";
+import {
+  CONTEXT_ID,
+  CORRELATION_ID,
+  EXCHANGE_ID,
+  type ExchangeHeaders,
+  headersFor,
+  OPERATION,
+  ROUTE_ID,
+  SPLIT_HIERARCHY,
+} from "./headers.ts";
 import { type Anchor, Scope } from "./scope.ts";
 
 /** The key that marks an exchange. It is enumerable, so `{ ...exchange }` keeps it. */
@@ -53,9 +62,9 @@ export class LiveExchange<Body = unknown> implements Exchange<Body> {
 
   get logger(): Logger {
     return this[EXCHANGE].scope.logger ??= this.context.logger.child({
-      route: this.headers[HeadersKeys.ROUTE_ID],
+      route: this.headers[ROUTE_ID],
       exchangeId: this.id,
-      correlationId: this.headers[HeadersKeys.CORRELATION_ID],
+      correlationId: this.headers[CORRELATION_ID],
     });
   }
 
@@ -88,7 +97,7 @@ class HandMadeExchange<Body> extends LiveExchange<Body> {
   /** An exchange of `context` that belongs to no message. */
   constructor(context: CraftContext, init: ExchangeInit<Body> = {}) {
     const { id = crypto.randomUUID(), body, headers, signal } = init;
-    const routeId = headers?.[HeadersKeys.ROUTE_ID] as string | undefined;
+    const routeId = headers?.[ROUTE_ID] as string | undefined;
     const all = headersFor(id, routeId, context.contextId, headers);
     super(context, id, body as Body, all, new Scope(undefined, signal));
   }
@@ -176,11 +185,11 @@ export function takeBack(exchange: Exchange, result: unknown): undefined {
 }
 
 const OWN_HEADERS = [
-  HeadersKeys.EXCHANGE_ID,
-  HeadersKeys.ROUTE_ID,
-  HeadersKeys.CONTEXT_ID,
-  HeadersKeys.OPERATION,
-  HeadersKeys.SPLIT_HIERARCHY,
+  EXCHANGE_ID,
+  ROUTE_ID,
+  CONTEXT_ID,
+  OPERATION,
+  SPLIT_HIERARCHY,
 ];
 
 /** Takes on what user code returned: an exchange's body and headers, or any other value as the body. */
@@ -194,8 +203,8 @@ export function adopt(exchange: Exchange, result: unknown): undefined {
     else delete headers[name];
   }
   // An exchange made from nothing correlates with itself, which would break the chain.
-  if ((headers[HeadersKeys.CORRELATION_ID] ?? result.id) === result.id) {
-    headers[HeadersKeys.CORRELATION_ID] = exchange.headers[HeadersKeys.CORRELATION_ID];
+  if ((headers[CORRELATION_ID] ?? result.id) === result.id) {
+    headers[CORRELATION_ID] = exchange.headers[CORRELATION_ID];
   }
   exchange.headers = headers;
 }

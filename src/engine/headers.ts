@@ -4,6 +4,15 @@ export type HeaderValue = string | number | boolean | null | undefined | readonl
 /** An exchange's headers: a plain record. */
 export type ExchangeHeaders = Record<string, HeaderValue>;
 
+// The engine uses these by name, so that a bundle holds `HeadersKeys` only if its program does.
+export const EXCHANGE_ID = "routecraft.exchange_id";
+export const CORRELATION_ID = "routecraft.correlation_id";
+export const ROUTE_ID = "routecraft.route";
+export const CONTEXT_ID = "routecraft.context_id";
+export const OPERATION = "routecraft.operation";
+export const SPLIT_HIERARCHY = "routecraft.split_hierarchy";
+export const DROP_REASON = "routecraft.drop_reason";
+
 /** The names of the headers that Waycraft sets. */
 export const HeadersKeys = {
   EXCHANGE_ID: "routecraft.exchange_id",

@@ -4,7 +4,7 @@ import type { MessageOptions, Outcome, Settle, Settlement } from "./contracts.ts
 import type { Totals } from "./engine.ts";
 import { anchorOf, DefaultExchange, type Exchange, openExchange, scopeOf } from "./exchange.ts";
 import { Flight, type Owner } from "./flight.ts";
-import { type ExchangeHeaders, HeadersKeys } from "./headers.ts";
+import { type ExchangeHeaders, ROUTE_ID } from "./headers.ts";
 import { type Landing, runSteps } from "./pipeline.ts";
 import type { RunningRoute } from "./route.ts";
 import type { Anchor } from "./scope.ts";
@@ -93,7 +93,7 @@ export class Message implements Owner, Anchor, Landing {
   asExchange(): Exchange {
     return this.exchange ??= new DefaultExchange(this.#route.context, {
       body: this.body,
-      headers: { ...this.headers, [HeadersKeys.ROUTE_ID]: this.#route.id },
+      headers: { ...this.headers, [ROUTE_ID]: this.#route.id },
     });
   }
 

@@ -3,7 +3,7 @@ import { attempt, type MaybePromise } from "../values/maybe_promise.ts";
 import type { ForwardFn } from "./contracts.ts";
 import { adopt, type Exchange } from "./exchange.ts";
 import type { Flight } from "./flight.ts";
-import { HeadersKeys } from "./headers.ts";
+import { OPERATION } from "./headers.ts";
 import type { RunningRoute } from "./route.ts";
 import { detailsOf } from "./route_events.ts";
 
@@ -34,7 +34,7 @@ export function runHandler(
   originalError: unknown,
   handle: () => unknown,
 ): MaybePromise<undefined> {
-  const failedOperation = exchange.headers[HeadersKeys.OPERATION] as string;
+  const failedOperation = exchange.headers[OPERATION] as string;
   const details = { ...detailsOf(exchange), failedOperation, originalError };
   events.topic("operation:error:invoked").emit(details, exchange);
   return attempt(handle, (result) => {
@@ -52,7 +52,7 @@ export function reportFailure(flight: Flight): void {
   const { route, exchange, error, role } = flight;
   if (flight.inherits(error) || role === "copy" || (role !== "tap" && isCalled(flight))) return;
   if (route.engine.forcedStop && error === route.engine.forcedStop) return;
-  const operation = role === "tap" ? "tap" : exchange.headers[HeadersKeys.OPERATION];
+  const operation = role === "tap" ? "tap" : exchange.headers[OPERATION];
   exchange.logger.error({ err: error }, `${operation}() failed: ${messageOf(error)}`);
   route.engine.emitter.topic("error").emit({ error, route, exchange }, exchange);
 }

@@ -4,13 +4,13 @@ import type { Adapter } from "./contracts.ts";
 import type { RouteDefinition } from "./definition.ts";
 import type { Exchange } from "./exchange.ts";
 import type { Flight } from "./flight.ts";
-import { HeadersKeys } from "./headers.ts";
+import { CORRELATION_ID, ROUTE_ID } from "./headers.ts";
 
 export function detailsOf({ id, headers }: Exchange): ExchangeDetails {
   return {
-    routeId: headers[HeadersKeys.ROUTE_ID] as string,
+    routeId: headers[ROUTE_ID] as string,
     exchangeId: id,
-    correlationId: headers[HeadersKeys.CORRELATION_ID] as string,
+    correlationId: headers[CORRELATION_ID] as string,
   };
 }
 

@@ -1,9 +1,8 @@
 import { fieldOf } from "../errors.ts";
 import { checkValue, oneOf } from "../options.ts";
 import { readEnv } from "../platform/env.ts";
-import { stderrIsTerminal, writeErrorLine } from "../platform/stderr.ts";
+import { logToStderr } from "../platform/stderr_log.ts";
 import { isPlainObject } from "../values/plain.ts";
-import { jsonLine, readableLine } from "./format.ts";
 import { redactor, redactText } from "./redact.ts";
 
 export const LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "silent"] as const;
@@ -59,7 +58,7 @@ export function createLogger({ level, redact, logger }: LogConfig = {}): Logger 
   const clean = redactor(redact);
   const write: Write = logger
     ? (level, fields, message) => logger[level](fields, message || undefined)
-    : (level, fields, message) => writeErrorLine(stderrLine(level, fields, message));
+    : logToStderr;
 
   function make(bound: Fields): Logger {
     const method = (level: keyof LogSink): LogMethod => {
@@ -87,11 +86,6 @@ export function createLogger({ level, redact, logger }: LogConfig = {}): Logger 
 }
 
 function ignore(): void {}
-
-function stderrLine(level: string, fields: Fields, message: string): string {
-  if (!stderrIsTerminal()) return jsonLine(level, fields, message);
-  return readableLine(level, fields, message, !readEnv("NO_COLOR"));
-}
 
 function entryOf(args: unknown[], clean: (value: unknown) => unknown): [Fields, string] {
   const values = args.map((value) => typeof value === "string" ? value : clean(value));

@@ -1,5 +1,5 @@
 import { type Exchange, scopeOf } from "../engine/exchange.ts";
-import { type ExchangeHeaders, HeadersKeys } from "../engine/headers.ts";
+import { type ExchangeHeaders, OPERATION } from "../engine/headers.ts";
 import { detailsOf } from "../engine/route_events.ts";
 import { runStep, step, type Verdict, type WrapperDefinition } from "../engine/step.ts";
 import { messageOf } from "../errors.ts";
@@ -30,9 +30,7 @@ type Shared = { entry: Entry } | { error: unknown } | undefined;
 
 function changedHeaders(before: ExchangeHeaders, { headers }: Exchange): ExchangeHeaders {
   return Object.fromEntries(
-    Object.entries(headers).filter(([name, value]) =>
-      value !== before[name] && name !== HeadersKeys.OPERATION
-    ),
+    Object.entries(headers).filter(([name, value]) => value !== before[name] && name !== OPERATION),
   );
 }
 

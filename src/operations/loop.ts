@@ -1,7 +1,7 @@
 import { scopeOf } from "../engine/exchange.ts";
 import { runPipeline } from "../engine/pipeline.ts";
 import { step, type StepDefinition } from "../engine/step.ts";
-import { HeadersKeys } from "../engine/headers.ts";
+import { OPERATION } from "../engine/headers.ts";
 import { RoutecraftError } from "../errors.ts";
 import { callable, checkValue, count } from "../options.ts";
 
@@ -22,7 +22,7 @@ export function loopStep(
           scopeOf(exchange).throwIfAborted();
           const verdict = await runPipeline(pipeline, exchange);
           if (verdict) return verdict;
-          exchange.headers[HeadersKeys.OPERATION] = "loop";
+          exchange.headers[OPERATION] = "loop";
           await site.route.engine.pacer.due();
         }
       }));

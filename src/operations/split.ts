@@ -8,7 +8,7 @@ import {
   withBody,
 } from "../engine/exchange.ts";
 import { Flight, type Owner } from "../engine/flight.ts";
-import { type ExchangeHeaders, HeadersKeys } from "../engine/headers.ts";
+import { type ExchangeHeaders, OPERATION, SPLIT_HIERARCHY } from "../engine/headers.ts";
 import { type Pipeline, runStep, step, type StepDefinition } from "../engine/step.ts";
 import { Tally } from "../engine/tally.ts";
 import { RoutecraftError, show } from "../errors.ts";
@@ -34,7 +34,7 @@ class Family {
   #failed: Flight | undefined;
 
   constructor(parent: Exchange, pipeline: Pipeline, gather: StepDefinition["gather"]) {
-    const above = parent.headers[HeadersKeys.SPLIT_HIERARCHY];
+    const above = parent.headers[SPLIT_HIERARCHY];
     this.#parent = parent;
     this.#pipeline = pipeline;
     this.#gather = gather;
@@ -60,7 +60,7 @@ class Family {
     if (this.#failed) {
       const { error, exchange } = this.#failed;
       flightOf(this.#parent).inherited = { error };
-      this.#parent.headers[HeadersKeys.OPERATION] = exchange.headers[HeadersKeys.OPERATION];
+      this.#parent.headers[OPERATION] = exchange.headers[OPERATION];
       throw error;
     }
     if (this.#gather) {
@@ -80,7 +80,7 @@ class Family {
       const headers: ExchangeHeaders = { ...this.#parent.headers, ...item.headers };
       adopt(child.exchange, { ...item, headers });
     }
-    child.exchange.headers[HeadersKeys.SPLIT_HIERARCHY] = this.#hierarchy;
+    child.exchange.headers[SPLIT_HIERARCHY] = this.#hierarchy;
     this.#unfinished.add();
     const room = child.fly(this.#pipeline);
     const pause = route.engine.pacer.due();
