@@ -4,10 +4,10 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { compareAll, median, report, scriptCommand } from "./measure.ts";
+import { compare, median, medianRatio, report, scriptCommand } from "./measure.ts";
 
 const CONNECTIONS = 32;
-const EACH = 1500;
+const EACH = 300;
 const BODY = JSON.stringify({ id: "A-1001", sku: "TEA", quantity: 2, email: "ada@example.com" });
 const REQUEST = new TextEncoder().encode([
   "POST /echo HTTP/1.1",
@@ -55,7 +55,7 @@ async function startServer([command, ...args]) {
       costs.push(((used = await cpuTime()) - before) / (CONNECTIONS * EACH));
     };
   };
-  return { load, cost: () => median(costs.slice(1)), stop: () => child.stdin.end() };
+  return { load, costs, stop: () => child.stdin.end() };
 }
 
 const server = scriptCommand(fileURLToPath(new URL("http_server.ts", import.meta.url)));
@@ -65,17 +65,27 @@ const servers = await Promise.all(
 const [ours, theirs, nodeRed] = servers;
 try {
   const work = `a JSON echo, ${(CONNECTIONS * EACH).toLocaleString("en")} requests`;
-  await compareAll(work, ours.load, [
-    { baseline: "bare Hono", theirs: theirs.load, atLeast: 0.8 },
-    { baseline: "Node-RED, on Node", theirs: nodeRed.load, atLeast: 1 },
-  ]);
+  await compare({
+    work,
+    ours: ours.load,
+    baseline: "bare Hono",
+    theirs: theirs.load,
+    atLeast: 0.8,
+  });
   // The client's share of the wall clock flatters the ratio to Hono. This one leaves it out.
   report({
     work: "the same, in the server's CPU time for a request",
     baseline: "bare Hono",
-    measured: `${ours.cost().toFixed(1)} µs beside ${theirs.cost().toFixed(1)} µs`,
-    ratio: ours.cost() / theirs.cost(),
+    measured: `${median(ours.costs).toFixed(1)} µs beside ${median(theirs.costs).toFixed(1)} µs`,
+    ratio: medianRatio(ours.costs, theirs.costs),
     of: "time",
+  });
+  await compare({
+    work,
+    ours: ours.load,
+    baseline: "Node-RED, on Node",
+    theirs: nodeRed.load,
+    atLeast: 1,
   });
 } finally {
   for (const { stop } of servers) stop();

@@ -2,6 +2,9 @@ import process from "node:process";
 import { fileURLToPath } from "node:url";
 
 export const RUNS = 5;
+/** Quick work gets more rounds, while the budget lasts. */
+const MOST_RUNS = 41;
+const BUDGET_MS = 15_000;
 
 /** The command that runs a script on this runtime. */
 export function scriptCommand(path) {
@@ -22,12 +25,13 @@ export function scriptCommand(path) {
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /**
- * The median milliseconds of each function, over runs that take turns, after one to warm up. A
- * function may return another, which checks its output off the clock.
+ * The milliseconds of each function in each round, after one round to warm up. A function may return
+ * another, which checks its output off the clock.
  */
 export async function timeEach(...works) {
   const times = works.map(() => []);
-  for (let run = 0; run <= RUNS; run++) {
+  const endAt = performance.now() + BUDGET_MS;
+  for (let run = 0; run <= RUNS || (run <= MOST_RUNS && performance.now() < endAt); run++) {
     for (const [at, work] of works.entries()) {
       // A full collection would also discard the compiled code of whichever side has classes with no
       // instance left, and so undo its warm-up.
@@ -38,8 +42,12 @@ export async function timeEach(...works) {
       if (typeof check === "function") await check();
     }
   }
-  return times.map(median);
+  return times;
 }
+
+/** A machine's speed drifts, so each figure is compared with the baseline of its own round. */
+export const medianRatio = (values, bases) =>
+  median(values.map((value, round) => value / bases[round]));
 
 /**
  * Prints one row: a `ratio` `of` something, or `msMore`. The target is `atMost`, `atLeast`, or neither.
@@ -61,8 +69,10 @@ export async function compareAll(work, ours, rivals) {
     report({
       ...row,
       work,
-      measured: `${mine.toFixed(0)} ms beside ${base.toFixed(0)} ms`,
-      ...row.atMost ? { of: "time", ratio: mine / base } : { of: "rate", ratio: base / mine },
+      measured: `${median(mine).toFixed(0)} ms beside ${median(base).toFixed(0)} ms`,
+      ...row.atMost
+        ? { of: "time", ratio: medianRatio(mine, base) }
+        : { of: "rate", ratio: medianRatio(base, mine) },
     });
   });
 }

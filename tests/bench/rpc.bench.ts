@@ -5,7 +5,7 @@ import http2 from "node:http2";
 import { connect } from "node:net";
 import { fileURLToPath } from "node:url";
 import { destroyLateOnDeno } from "../rpc/internals.ts";
-import { median, report, scriptCommand } from "./measure.ts";
+import { median, medianRatio, report, scriptCommand } from "./measure.ts";
 
 // The default chain's bulkhead takes 20 calls at once.
 const CALLERS = 16;
@@ -92,7 +92,7 @@ for (
         baseline: "a bare connect-es handler",
         measured: `${both(at, "ms").join(" ms beside ")} ms; ` +
           `${both(at, "cpu").join(" µs of server CPU a call beside ")}`,
-        ratio: median(ours[at].map(({ ms }, round) => bare[round].ms / ms)),
+        ratio: medianRatio(bare.map(({ ms }) => ms), ours[at].map(({ ms }) => ms)),
         of: "rate",
         atLeast: at === 0 ? 0.8 : undefined,
       })

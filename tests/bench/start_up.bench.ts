@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import process from "node:process";
 import { CRAFT, repoPath } from "../support/cli.ts";
-import { report, timeEach } from "./measure.ts";
+import { median, report, timeEach } from "./measure.ts";
 
 const script = (name) => repoPath(`tests/bench/start_up/${name}`);
 const running = ([command, ...args], printed) => () => {
@@ -11,11 +11,12 @@ const running = ([command, ...args], printed) => () => {
 };
 
 const runtime = globalThis.Deno ? CRAFT.slice(0, -1) : [process.execPath];
-const [empty, ...times] = await timeEach(
+const rounds = await timeEach(
   running([...runtime, script("empty.js")], ""),
   running([...CRAFT, "run", script("one_message.ts")], "HELLO\n"),
   running([...CRAFT, "run", script("one_message.js")], "HELLO\n"),
 );
+const [empty, ...times] = rounds.map(median);
 ["TypeScript", "JavaScript"].forEach((language, at) =>
   report({
     work: `\`craft run\` on a one-message route in ${language}`,
