@@ -30,7 +30,7 @@ class Family {
   readonly #hierarchy: readonly string[];
   readonly #unfinished = new Tally();
   // A child that gave room early may end after a later one, so each has its own slot.
-  readonly #gathered: unknown[] = [];
+  #gathered: unknown[] = [];
   #failed: Flight | undefined;
 
   constructor(parent: Exchange, pipeline: Pipeline, gather: StepDefinition["gather"]) {
@@ -43,6 +43,8 @@ class Family {
 
   /** Runs a child for each item, and throws the first failure once all of them have ended. */
   async raise(items: Iterable<unknown> | AsyncIterable<unknown>): Promise<void> {
+    // Growing or copying an array of a million costs half as much as running its children.
+    if (this.#gather && Array.isArray(items)) this.#gathered = new Array(items.length);
     try {
       if (Symbol.asyncIterator in items) {
         for await (const item of items) await this.#launch(item);
@@ -64,7 +66,10 @@ class Family {
       throw error;
     }
     if (this.#gather) {
-      scopeOf(this.#parent).gathered = this.#gathered.filter((kept) => kept !== LEFT_OUT);
+      const all = scopeOf(this.#parent).gathered = this.#gathered;
+      let kept = 0;
+      for (let at = 0; at < this.count; at++) if (all[at] !== LEFT_OUT) all[kept++] = all[at];
+      all.length = kept;
     }
   }
 
@@ -73,7 +78,7 @@ class Family {
     const scope = scopeOf(this.#parent);
     scope.throwIfAborted();
     const slot = this.count++;
-    if (this.#gather) this.#gathered.push(LEFT_OUT);
+    if (this.#gather) this.#gathered[slot] = LEFT_OUT;
     const owner: Owner = { ended: (child) => this.#ended(child, slot) };
     const child = new Flight(route, "child", owner, item, this.#parent.headers, scope);
     if (isExchange(item)) {
