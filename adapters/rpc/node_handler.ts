@@ -16,19 +16,30 @@ type NodeHandler = (
   response: ServerResponse | Http2ServerResponse,
 ) => void;
 
-/** connect-es escapes more of an error's text than gRPC asks, and grpc-js would show `%3A` for `:`. */
-function withPlainMessage(response: UniversalServerResponse): UniversalServerResponse {
-  const { trailer } = response;
-  if (!trailer) return response;
-  return {
-    ...response,
-    // It is read once the body has been sent.
-    get trailer() {
-      const plain = trailer.get("grpc-message")?.replace(RESERVED_IN_URLS, decodeURIComponent);
-      if (plain) trailer.set("grpc-message", plain);
-      return trailer;
-    },
-  };
+/**
+ * connect-es escapes more of an error's text than gRPC asks, and grpc-js would show `%3A` for `:`.
+ * It is a class because a literal's getter would keep its call alive until a full collection.
+ */
+class WithPlainMessage implements UniversalServerResponse {
+  readonly status: number;
+  readonly header: Headers | undefined;
+  readonly body: UniversalServerResponse["body"];
+  readonly #trailer: Headers | undefined;
+
+  constructor({ status, header, body, trailer }: UniversalServerResponse) {
+    this.status = status;
+    this.header = header;
+    this.body = body;
+    this.#trailer = trailer;
+  }
+
+  /** It is read once the body has been sent. */
+  get trailer(): Headers | undefined {
+    const trailer = this.#trailer;
+    const plain = trailer?.get("grpc-message")?.replace(RESERVED_IN_URLS, decodeURIComponent);
+    if (plain) trailer!.set("grpc-message", plain);
+    return trailer;
+  }
 }
 
 /** Answers the requests of `node:http` and `node:http2`. */
@@ -61,7 +72,7 @@ export function nodeHandlerOf(
         outgoing.body = withoutEmpty(outgoing.body);
       }
       if (connections.closing && !isHttp2) response.setHeader("connection", "close");
-      await node.universalResponseToNodeResponse(withPlainMessage(outgoing), response);
+      await node.universalResponseToNodeResponse(new WithPlainMessage(outgoing), response);
     } catch (err) {
       if (!incoming.signal.aborted) {
         board.logger.debug({ err }, `A response could not be sent: ${messageOf(err)}`);
