@@ -13,8 +13,10 @@ const EACH = 60;
 const CALLS = CALLERS * EACH;
 // A machine's speed drifts by more than these servers differ, so they take many short turns, and
 // each is compared with the baseline of its own round.
-const ROUNDS = 21;
+const ROUNDS = 5;
 const WARM_UP_ROUNDS = 8;
+// Two processes of one server can differ by a third, so each is started several times.
+const STARTS = 5;
 const PATH = "/lab.v1.EchoService/Say";
 const jsonOf = (count) => JSON.stringify({ text: "two pots of tea", count });
 const frameOf = (count) => Uint8Array.of(0, 0, 0, 0, 7, 10, 3, 116, 101, 97, 16, count);
@@ -73,31 +75,41 @@ async function startServer(name, version, converse) {
   return { load, rounds, stop: () => child.stdin.end() };
 }
 
+/** Each server's measured rounds. */
+async function roundsOf(names, version, converse) {
+  const all = names.map(() => []);
+  for (let start = 0; start < STARTS; start++) {
+    const servers = await Promise.all(names.map((name) => startServer(name, version, converse)));
+    try {
+      for (let round = 0; round < WARM_UP_ROUNDS + ROUNDS; round++) {
+        for (const at of servers.keys()) {
+          await servers[(at + round + start) % servers.length].load();
+        }
+      }
+    } finally {
+      for (const { stop } of servers) stop();
+    }
+    servers.forEach(({ rounds }, at) => all[at].push(...rounds.slice(WARM_UP_ROUNDS)));
+  }
+  return all;
+}
+
 const CHAINS = { none: "no interceptors", validation: "validation", chain: "the default chain" };
 for (
   const [protocol, version, converse] of [["Connect", "1", overHttp1], ["gRPC", "2", overGrpc]]
 ) {
-  const names = ["bare", ...Object.keys(CHAINS)];
-  const servers = await Promise.all(names.map((name) => startServer(name, version, converse)));
-  try {
-    for (let round = 0; round < WARM_UP_ROUNDS + ROUNDS; round++) {
-      for (const at of servers.keys()) await servers[(at + round) % servers.length].load();
-    }
-    const [bare, ...ours] = servers.map(({ rounds }) => rounds.slice(WARM_UP_ROUNDS));
-    const both = (at, key) =>
-      [ours[at], bare].map((rounds) => median(rounds.map((each) => each[key])).toFixed(0));
-    Object.values(CHAINS).forEach((chain, at) =>
-      report({
-        work: `${CALLS.toLocaleString("en")} unary ${protocol} calls through rpc(), with ${chain}`,
-        baseline: "a bare connect-es handler",
-        measured: `${both(at, "ms").join(" ms beside ")} ms; ` +
-          `${both(at, "cpu").join(" µs of server CPU a call beside ")}`,
-        ratio: medianRatio(bare.map(({ ms }) => ms), ours[at].map(({ ms }) => ms)),
-        of: "rate",
-        atLeast: at === 0 ? 0.8 : undefined,
-      })
-    );
-  } finally {
-    for (const { stop } of servers) stop();
-  }
+  const [bare, ...ours] = await roundsOf(["bare", ...Object.keys(CHAINS)], version, converse);
+  const both = (at, key) =>
+    [ours[at], bare].map((rounds) => median(rounds.map((each) => each[key])).toFixed(0));
+  Object.values(CHAINS).forEach((chain, at) =>
+    report({
+      work: `${CALLS.toLocaleString("en")} unary ${protocol} calls through rpc(), with ${chain}`,
+      baseline: "a bare connect-es handler",
+      measured: `${both(at, "ms").join(" ms beside ")} ms; ` +
+        `${both(at, "cpu").join(" µs of server CPU a call beside ")}`,
+      ratio: medianRatio(bare.map(({ ms }) => ms), ours[at].map(({ ms }) => ms)),
+      of: "rate",
+      atLeast: at === 0 ? 0.8 : undefined,
+    })
+  );
 }
