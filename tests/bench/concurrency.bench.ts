@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { context, craft, simple } from "@waycraft/waycraft";
-import { report, timeEach } from "./measure.ts";
+import { median, report, timeEach } from "./measure.ts";
 
 const ROUNDS = 50;
 const waiting = (start, count) => async () => {
@@ -10,10 +10,10 @@ const waiting = (start, count) => async () => {
   assert.equal((await context().routes(route).build().run()).completed, count);
 };
 
-const [together, serial] = await timeEach(
+const [together, serial] = (await timeEach(
   waiting(() => craft().concurrency(64), ROUNDS * 64),
   waiting(craft, ROUNDS),
-);
+)).map(median);
 const perSecond = (count, ms) => (count / ms * 1000).toFixed(0);
 report({
   work: "`concurrency(64)` over a 10 ms wait",
