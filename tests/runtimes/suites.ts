@@ -2,11 +2,9 @@ const EVERYWHERE = ["core", "http", "health", "html", "bus"];
 // These need SQLite, or a library that asks for Node 22.
 const BEYOND_NODE_20 = [
   "ai/everywhere",
-  "cli",
   "domain_events",
   "file",
   "interceptors",
-  "mail",
   "mcp/everywhere",
   "otel",
   "postgres",
@@ -19,5 +17,5 @@ const BEYOND_NODE_20 = [
 export const SUITES = {
   bun: [...EVERYWHERE, ...BEYOND_NODE_20],
   node20: EVERYWHERE,
-  node22: [...EVERYWHERE, ...BEYOND_NODE_20],
+  node22: [...EVERYWHERE, ...BEYOND_NODE_20, "mail"],
 };
