@@ -101,6 +101,11 @@ export class ImapConnection implements Connection {
 
   /** Opens a shelf's folder, and throws unless its UIDs still mean what they did. */
   async enter({ folder, uidValidity }: Shelf): Promise<number> {
+    // A pooled session may still have open the folder that this one replaced.
+    const { mailbox } = this.client;
+    if (uidValidity !== undefined && mailbox && Number(mailbox.uidValidity) !== uidValidity) {
+      this.#selected = undefined;
+    }
     const found = await this.select(folder);
     if (uidValidity === undefined || uidValidity === found) return found;
     throw new RoutecraftError(
