@@ -90,3 +90,56 @@ chromiumTest(
         }
       }), { options: { token } }),
 );
+
+chromiumTest(
+  "the link that the keyboard is on stays its message's when a late answer changes the list",
+  () =>
+    withConsole([
+      craft().id("job").from(direct("job")).to(({ body }) => body.ok || fail(body.name)),
+    ], async ({ url, write }) => {
+      const send = (name, ok) => write("send", { endpoint: "job", body: { name, ok } });
+      for (const [name, ok] of [["first", false], ["second", false], ["third", true]]) {
+        await send(name, ok);
+      }
+      await withPage({}, async (page) => {
+        await page.goto(`${url}/#/exchanges?paused=true`);
+        const chosen = page.getByRole("link", { name: /second/ });
+        const href = await chosen.getAttribute("href");
+        const answer = Promise.withResolvers();
+        await page.route(/outcome=failed/, (route) => answer.promise.then(() => route.continue()));
+        const asked = page.waitForRequest(/outcome=failed/);
+        await page.getByLabel("Outcome").selectOption("failed");
+        await asked;
+        await chosen.focus();
+        // The bar's own refresh overtakes the answer.
+        await page.waitForRequest(/overview/);
+        for (const name of ["fourth", "fifth"]) await send(name, false);
+        answer.resolve();
+        await page.getByRole("link", { name: /fifth/ }).waitFor();
+        assert.deepEqual(await page.locator(".row .what").allInnerTexts(), [
+          "fifth",
+          "fourth",
+          "second",
+          "first",
+        ]);
+        assert.equal(await page.evaluate("document.activeElement.getAttribute('href')"), href);
+      });
+    }),
+);
+
+chromiumTest(
+  "the search field keeps the keyboard while the list follows what is typed",
+  () =>
+    withConsole(
+      [craft().id("job").from(simple("a body")).to(() => {})],
+      ({ url }) =>
+        withPage({}, async (page) => {
+          await page.goto(`${url}/#/exchanges`);
+          await page.getByText("a body").waitFor();
+          await page.getByLabel("Correlation id").press("x");
+          await page.getByText("Nothing matches").waitFor();
+          await page.keyboard.press("y");
+          assert.equal(await page.getByLabel("Correlation id").inputValue(), "xy");
+        }),
+    ),
+);

@@ -79,7 +79,8 @@ let latest = 0;
 let arrived = true;
 
 async function draw({ onlyBar = false } = {}) {
-  const turn = ++latest;
+  // A refresh of the bar alone must not supersede a view that is on its way.
+  const turn = onlyBar ? latest : ++latest;
   const { name, query } = place();
   let overview = { status: "offline" };
   let parts;

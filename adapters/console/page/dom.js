@@ -16,24 +16,40 @@ export function h(selector, attributes, ...children) {
   return element;
 }
 
-/** Changes an element's children in place, so that focus, selection and typed text survive. */
+/** Not `node.id`, which on a form is its field of that name. */
+const idOf = (node) => node?.getAttribute?.("id");
+
+/**
+ * Changes an element's children in place, so that focus, selection and typed text survive. A child
+ * with an id only ever stands for that id, and is never moved, since a move would take its focus.
+ */
 export function patch(parent, children) {
   const wanted = [children].flat(Infinity).filter(Boolean);
-  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+  const named = new Map([...parent.children].map((child) => [idOf(child), child]));
   wanted.forEach((next, at) => {
-    const old = parent.childNodes[at];
-    if (!old) return parent.append(next);
-    if (old.nodeName !== next.nodeName || old.id !== next.id) return old.replaceWith(next);
-    if (old.nodeType === Node.TEXT_NODE) {
-      if (old.data !== next.data) old.data = next.data;
-      return;
+    const old = idOf(next) ? named.get(idOf(next)) : parent.childNodes[at];
+    if (old?.parentNode !== parent || old.nodeName !== next.nodeName || idOf(old) !== idOf(next)) {
+      const there = parent.childNodes[at];
+      return there && !idOf(there) && !idOf(next)
+        ? there.replaceWith(next)
+        : parent.insertBefore(next, there ?? null);
     }
-    for (const name of old.getAttributeNames()) {
-      if (name !== "open" && !next.hasAttribute(name)) old.removeAttribute(name);
-    }
-    for (const { name, value } of next.attributes) {
-      if (name !== "open" && old.getAttribute(name) !== value) old.setAttribute(name, value);
-    }
-    patch(old, [...next.childNodes]);
+    while (parent.childNodes[at] !== old) parent.childNodes[at].remove();
+    update(old, next);
   });
+  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+}
+
+function update(old, next) {
+  if (old.nodeType === Node.TEXT_NODE) {
+    if (old.data !== next.data) old.data = next.data;
+    return;
+  }
+  for (const name of old.getAttributeNames()) {
+    if (name !== "open" && !next.hasAttribute(name)) old.removeAttribute(name);
+  }
+  for (const { name, value } of next.attributes) {
+    if (name !== "open" && old.getAttribute(name) !== value) old.setAttribute(name, value);
+  }
+  patch(old, [...next.childNodes]);
 }

@@ -18,7 +18,7 @@ function row(
 ) {
   return h(
     "li",
-    null,
+    { id: rest.exchangeId },
     h(
       "a.row",
       { href: link("timeline", { id: correlationId }) },
