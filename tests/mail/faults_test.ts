@@ -69,7 +69,7 @@ test(
       const keptAlive = (before) => until("a keep-alive", () => noops() > before);
       const route = into(got, source, () => got.length === 1 && keptAlive(noops()));
       await running(box.config(), route, () => count(got, 2));
-      assert.equal(relay.sent.match(/SELECT/g).length, 2, "the source's, and the pool's");
+      assert.equal(relay.connections, 2, "the source's, and the pool's");
     }),
 );
 
@@ -125,6 +125,43 @@ for (const markSeen of [true, false]) {
     assert.deepEqual(got, ["old1", "old2", "new1"]);
     assert.ok(logger.warnings().some((text) => /"Work" was renumbered/.test(text)));
   });
+}
+
+for (const [mode, options] of [["polls", { pollIntervalMs: 20 }], ["idles", { timeoutMs: 1000 }]]) {
+  test(`a source that ${mode} goes on with the folder that takes its folder's name`, async (box) => {
+    await box.create("Work");
+    await box.append(titled("old"), { folder: "Work" });
+    const got = [];
+    await running(box.config(), into(got, mail("Work", options)), async (t) => {
+      await count(got, 1);
+      await t.drain();
+      await box.session((client) => client.mailboxRename("Work", "Last year"));
+      await box.create("Work");
+      await box.append(titled("new"), { folder: "Work" });
+      await count(got, 2);
+    });
+    assert.deepEqual(got, ["old", "new"]);
+  });
+
+  test(
+    `a source that ${mode} finds a replaced folder that the server says nothing of`,
+    (box, server) =>
+      withRelay(server.port, async (relay) => {
+        for (const [folder, subject] of [["Work", "old"], ["Successor", "new"]]) {
+          await box.create(folder);
+          await box.append(titled(subject), { folder });
+        }
+        const got = [];
+        const source = mail("Work", { ...options, port: relay.port });
+        await running(box.config(), into(got, source), async () => {
+          await until("the mark", async () => (await box.seen("Work")).length === 1);
+          // The name now opens another folder, and the sessions on the first go on undisturbed.
+          relay.rewrite = (text) => text.replace(/SELECT "?Work"?/, "SELECT Successor");
+          await count(got, 2);
+        });
+        assert.deepEqual(got, ["old", "new"]);
+      }),
+  );
 }
 
 for (const last of [() => {}, mail({ action: "delete" })]) {

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { craft, simple } from "@waycraft/waycraft";
+import { craft, direct, simple } from "@waycraft/waycraft";
 import { mail } from "@waycraft/waycraft/mail";
 import { testContext } from "@waycraft/waycraft/testing";
 import { fail, recordingLogger } from "../support/routes.ts";
-import { mailboxTests, once, titled } from "./support.ts";
+import { mailboxTests, once, running, titled } from "./support.ts";
 
 const test = mailboxTests();
 const subjectsOf = (messages) => messages.map(({ subject }) => subject);
@@ -90,4 +90,18 @@ test("options that fit both halves fetch under enrich(), but not over a message 
   const enrich = (body) => once({}, body, (route) => route.enrich(mail(box.options)));
   await assert.rejects(enrich({ to: "bob@example.com", subject: "Hi" }), /To send, use to\(\)/);
   assert.deepEqual(subjectsOf((await enrich({})).array), ["a"]);
+});
+
+test("a fetch reads the folder that has the name now, not the one it last had open", async (box) => {
+  await box.create("Work");
+  await box.append(titled("old"), { folder: "Work" });
+  const route = craft().id("read").from(direct("read"))
+    .to(mail({ folder: "Work", markSeen: false }));
+  await running(box.config(), route, async (t) => {
+    assert.deepEqual(subjectsOf(await t.send("read")), ["old"]);
+    await box.session((client) => client.mailboxRename("Work", "Last year"));
+    await box.create("Work");
+    await box.append(titled("new1", "new2"), { folder: "Work" });
+    assert.deepEqual(subjectsOf(await t.send("read")), ["new1", "new2"]);
+  });
 });

@@ -65,6 +65,8 @@ export class ImapConnection implements Connection {
   }
 
   refresh(): Promise<boolean> {
+    // The open folder may have been renamed or deleted since, and its name given to another.
+    this.#selected = undefined;
     return this.sync().then(() => true, () => false);
   }
 
@@ -101,11 +103,6 @@ export class ImapConnection implements Connection {
 
   /** Opens a shelf's folder, and throws unless its UIDs still mean what they did. */
   async enter({ folder, uidValidity }: Shelf): Promise<number> {
-    // A pooled session may still have open the folder that this one replaced.
-    const { mailbox } = this.client;
-    if (uidValidity !== undefined && mailbox && Number(mailbox.uidValidity) !== uidValidity) {
-      this.#selected = undefined;
-    }
     const found = await this.select(folder);
     if (uidValidity === undefined || uidValidity === found) return found;
     throw new RoutecraftError(
@@ -114,6 +111,12 @@ export class ImapConnection implements Connection {
         `read (UIDVALIDITY ${show(uidValidity)} is now ${found}), so nothing was done.`,
       { suggestion: "Read the message again, under its new UID." },
     );
+  }
+
+  /** As `enter`, but asks the server anew: it need not tell a session that its folder was replaced. */
+  reenter(shelf: Shelf): Promise<number> {
+    this.#selected = undefined;
+    return this.enter(shelf);
   }
 
   /** Which of these messages the open folder has. */

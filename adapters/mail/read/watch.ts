@@ -51,8 +51,10 @@ export async function watch(
 
   while (!signal.aborted) {
     const searches = Date.now() >= searchAt;
+    const followsSilence = searches && searchAt > 0;
     if (searches) searchAt = Date.now() + (pollIntervalMs ?? renewMs);
     const after = searches ? deliveries.beginSearch() : 0;
+    if (followsSilence) await connection.reenter(deliveries.shelf);
     await connection.sync();
     await redeliver();
     if (searches && !signal.aborted) {
