@@ -1,4 +1,4 @@
-// The other runtimes and the package checkers. They are installed from npm on first use.
+// The other runtimes and the package checkers. They are installed on first use.
 import { readFileSync, writeFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import process from "node:process";
@@ -8,25 +8,35 @@ import { findProgram, testNeeding } from "../support/peers.ts";
 
 const FOLDER = repoPath(".ci/tools/runtimes");
 const { platform, arch } = process;
-const NODE = `node${platform === "darwin" && arch === "arm64" ? "-bin" : ""}-${platform}-${arch}`;
+const NODES = { node20: "20.20.2", node22: "22.22.3" };
 
-// The runtimes' binaries are taken from their own packages, so that no install script has to run.
+// Node's makers publish no npm package, so it comes from conda-forge. A third party's copy on npm
+// serves only a machine that has no micromamba.
+const micromamba = findProgram("micromamba");
+const NODE_COPY = `node${
+  platform === "darwin" && arch === "arm64" ? "-bin" : ""
+}-${platform}-${arch}`;
+const nodeCopies = Object.fromEntries(
+  Object.entries(NODES).map(([name, version]) => [name, `npm:${NODE_COPY}@${version}`]),
+);
+
+// The runtimes' binaries are taken from their platform's packages, so that no install script runs.
 const PINNED = {
   "@arethetypeswrong/cli": "0.18.5",
   bun: `npm:@oven/bun-${platform}-${arch.replace("arm64", "aarch64")}@1.5.0`,
   miniflare: "5.20261208.1",
-  node20: `npm:${NODE}@20.20.2`,
-  node22: `npm:${NODE}@22.23.3`,
   publint: "0.3.25",
   typescript: "7.1.2",
+  ...!micromamba && nodeCopies,
 };
 
 export const toolPath = (path) => join(FOLDER, "node_modules", path);
+const homeOf = (node) => micromamba ? join(FOLDER, node) : toolPath(node);
 
 export const RUNTIMES = {
   bun: toolPath("bun/bin/bun"),
-  node20: toolPath("node20/bin/node"),
-  node22: toolPath("node22/bin/node"),
+  node20: join(homeOf("node20"), "bin/node"),
+  node22: join(homeOf("node22"), "bin/node"),
 };
 
 /** The command of a tool that is written for Node. */
@@ -51,17 +61,25 @@ export const NPM_INSTALL = ["npm", "install", "--prefer-offline", "--no-audit", 
 
 export { madeOnce };
 
+async function installNodes() {
+  const create = [micromamba, "create", "-y", "-q", "--override-channels", "-c", "conda-forge"];
+  for (const [name, version] of Object.entries(NODES)) {
+    await must([...create, "-p", homeOf(name), `nodejs=${version}`]);
+  }
+}
+
 async function install() {
   if (!findProgram("npm")) return "npm, from Node";
   const manifest = JSON.stringify({ private: true, dependencies: PINNED });
   try {
-    await madeOnce(FOLDER, manifest, () => {
+    await madeOnce(FOLDER, manifest + JSON.stringify(NODES), async () => {
       writeFileSync(join(FOLDER, "package.json"), manifest);
-      return must([...NPM_INSTALL, "--ignore-scripts", "--no-bin-links"], { cwd: FOLDER });
+      await must([...NPM_INSTALL, "--ignore-scripts", "--no-bin-links"], { cwd: FOLDER });
+      if (micromamba) await installNodes();
     });
   } catch (error) {
     console.error(error.message);
-    return "Bun, Node and workerd, which npm could not install";
+    return "Bun, Node and workerd, which could not be installed";
   }
 }
 
