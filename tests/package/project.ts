@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { mkdirSync } from "node:fs";
 import { must, NPM_INSTALL, pathWith } from "../runtimes/tools.ts";
 import { withFolder } from "../support/temp.ts";
 
@@ -19,8 +20,9 @@ export function withInstalled(what, body) {
   return withFolder({}, async (folder) => {
     const options = { cwd: folder.root, env: pathWith("node20") };
     const run = (...command) => must(command, options);
-    // Without --prefix, npm would install into any folder above that has a package.json.
-    const { stderr } = await run(...NPM_INSTALL, "--prefix", ".", what);
+    // Without this, npm would install into any folder above that has a package.json.
+    mkdirSync(folder.path("node_modules"));
+    const { stderr } = await run(...NPM_INSTALL, what);
     await body({ folder, run, options, warnings: stderr });
   });
 }
