@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { craft, memoryState } from "@waycraft/waycraft";
 import { mail } from "@waycraft/waycraft/mail";
 import { PASSWORD } from "../support/dovecot.ts";
-import { latch } from "../support/fake_time.ts";
+import { latch, turns, withFakeTime } from "../support/fake_time.ts";
 import { until } from "../support/peers.ts";
 import { recordingLogger } from "../support/routes.ts";
 import { count, mailboxTests, READABLE, renumber, running, titled, withRelay } from "./support.ts";
@@ -70,6 +70,35 @@ test(
       const route = into(got, source, () => got.length === 1 && keptAlive(noops()));
       await running(box.config(), route, () => count(got, 2));
       assert.equal(relay.connections, 2, "the source's, and the pool's");
+    }),
+);
+
+test(
+  "a stop waits for the last marks, however long the server has been busy with earlier ones",
+  (box, server) =>
+    withRelay(server.port, async (relay) => {
+      await box.append(titled("a", "b", "c"));
+      const got = [];
+      const marks = [latch(), latch(), latch()];
+      // Each message ends while the mark of the one before is on its way, and a mark takes 6 s.
+      const route = into(got, mail("INBOX"), () => marks[got.length - 2]);
+      await withFakeTime(({ clock }) => {
+        let sent = 0;
+        relay.rewrite = (text) => {
+          if (text.includes("STORE")) {
+            clock.tick(6000);
+            marks[sent++].open();
+          }
+          return text;
+        };
+        const config = box.config({ port: relay.port });
+        return running(config, route, async (t) => {
+          await marks[1];
+          while (got.length < 3) await turns();
+          await t.stop();
+        });
+      });
+      assert.deepEqual(await box.seen(), ["a", "b", "c"]);
     }),
 );
 

@@ -4,7 +4,7 @@ import { backoffAfter } from "../../../src/resilience/retry.ts";
 import { finishesWithin } from "../../../src/resilience/sleep.ts";
 
 const RETRY = { backoffMs: 500, exponential: true, maxBackoffMs: 300_000 };
-/** How long a drain or a stop waits for marks. Those that miss it are made later, or next run. */
+/** How long a drain or a stop waits for one command. What misses it is marked later, or next run. */
 const PATIENCE_MS = 10_000;
 
 /** Acknowledgements on their way to the server. Those that wait together share one command. */
@@ -23,7 +23,11 @@ export class Marker {
     this.#mark = mark;
     this.#onDue = onDue;
     // Added after the pools' own teardown, so it runs before that.
-    context.onStop(() => (this.flush(), this.#running));
+    context.onStop(async () => {
+      await this.#running;
+      this.flush();
+      await this.#running;
+    });
   }
 
   add(uid: number): void {
@@ -38,12 +42,10 @@ export class Marker {
 
   async #run(): Promise<void> {
     this.dueAt = Infinity;
+    const uids = [...this.#waiting];
     try {
-      while (this.#waiting.size > 0) {
-        const uids = [...this.#waiting];
-        await this.#mark(uids);
-        for (const uid of uids) this.#waiting.delete(uid);
-      }
+      await this.#mark(uids);
+      for (const uid of uids) this.#waiting.delete(uid);
       this.#failures = 0;
     } catch (err) {
       const waitMs = isRetryable(err) ? backoffAfter(++this.#failures, RETRY) : RETRY.maxBackoffMs;
@@ -54,5 +56,6 @@ export class Marker {
     } finally {
       this.#running = undefined;
     }
+    if (this.#failures === 0) this.flush();
   }
 }
