@@ -55,7 +55,7 @@ export async function watch(
     if (searches) searchAt = Date.now() + (pollIntervalMs ?? renewMs);
     const after = searches ? deliveries.beginSearch() : 0;
     if (followsSilence) await connection.reenter(deliveries.shelf);
-    await connection.sync();
+    else await connection.sync();
     await redeliver();
     if (searches && !signal.aborted) {
       const found = (await search(connection, settings, after)).filter((uid) =>
