@@ -164,9 +164,7 @@ for (const [mode, options] of [["polls", { pollIntervalMs: 20 }], ["idles", { ti
     await running(box.config(), into(got, mail("Work", options)), async (t) => {
       await count(got, 1);
       await t.drain();
-      await box.session((client) => client.mailboxRename("Work", "Last year"));
-      await box.create("Work");
-      await box.append(titled("new"), { folder: "Work" });
+      await renumber(box, "Work", titled("new"), "Last year");
       await count(got, 2);
     });
     assert.deepEqual(got, ["old", "new"]);

@@ -3,7 +3,7 @@ import { craft, direct, simple } from "@waycraft/waycraft";
 import { mail } from "@waycraft/waycraft/mail";
 import { testContext } from "@waycraft/waycraft/testing";
 import { fail, recordingLogger } from "../support/routes.ts";
-import { mailboxTests, once, running, titled } from "./support.ts";
+import { mailboxTests, once, renumber, running, titled } from "./support.ts";
 
 const test = mailboxTests();
 const subjectsOf = (messages) => messages.map(({ subject }) => subject);
@@ -99,9 +99,7 @@ test("a fetch reads the folder that has the name now, not the one it last had op
     .to(mail({ folder: "Work", markSeen: false }));
   await running(box.config(), route, async (t) => {
     assert.deepEqual(subjectsOf(await t.send("read")), ["old"]);
-    await box.session((client) => client.mailboxRename("Work", "Last year"));
-    await box.create("Work");
-    await box.append(titled("new1", "new2"), { folder: "Work" });
+    await renumber(box, "Work", titled("new1", "new2"), "Last year");
     assert.deepEqual(subjectsOf(await t.send("read")), ["new1", "new2"]);
   });
 });

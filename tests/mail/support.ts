@@ -85,9 +85,11 @@ export const READABLE = {
   settings: "imap_capability = IMAP4rev1 IDLE UIDPLUS MOVE LITERAL+ SASL-IR",
 };
 
-/** Deletes a folder and makes it again with these messages, whose UIDs start over. */
-export async function renumber(box, folder, messages) {
-  await box.session((client) => client.mailboxDelete(folder));
+/** Deletes or renames a folder, and makes it again with these messages, whose UIDs start over. */
+export async function renumber(box, folder, messages, renameTo) {
+  await box.session((client) =>
+    renameTo ? client.mailboxRename(folder, renameTo) : client.mailboxDelete(folder)
+  );
   await box.create(folder);
   await box.append(messages, { folder });
 }

@@ -61,6 +61,12 @@ export const NPM_INSTALL = ["npm", "install", "--prefer-offline", "--no-audit", 
 
 export { madeOnce };
 
+/** Installs what the text of a package.json names into `folder`, and runs no install script. */
+export function installManifest(folder, manifest) {
+  writeFileSync(join(folder, "package.json"), manifest);
+  return must([...NPM_INSTALL, "--ignore-scripts", "--no-bin-links"], { cwd: folder });
+}
+
 async function installNodes() {
   const create = [micromamba, "create", "-y", "-q", "--override-channels", "-c", "conda-forge"];
   for (const [name, version] of Object.entries(NODES)) {
@@ -73,8 +79,7 @@ async function install() {
   const manifest = JSON.stringify({ private: true, dependencies: PINNED });
   try {
     await madeOnce(FOLDER, manifest + JSON.stringify(NODES), async () => {
-      writeFileSync(join(FOLDER, "package.json"), manifest);
-      await must([...NPM_INSTALL, "--ignore-scripts", "--no-bin-links"], { cwd: FOLDER });
+      await installManifest(FOLDER, manifest);
       if (micromamba) await installNodes();
     });
   } catch (error) {

@@ -1,6 +1,4 @@
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { madeOnce, must, NPM_INSTALL } from "../runtimes/tools.ts";
+import { installManifest, madeOnce } from "../runtimes/tools.ts";
 import { repoPath } from "./cli.ts";
 import { findProgram, testNeeding } from "./peers.ts";
 
@@ -8,9 +6,10 @@ import { findProgram, testNeeding } from "./peers.ts";
 export async function installedTools(name, dependencies) {
   const folder = repoPath(`.ci/tools/${name}`);
   const manifest = JSON.stringify({ private: true, dependencies });
-  const found = findProgram("npm") && await madeOnce(folder, manifest, () => {
-    writeFileSync(join(folder, "package.json"), manifest);
-    return must([...NPM_INSTALL, "--ignore-scripts", "--no-bin-links"], { cwd: folder });
-  }).then(() => true, (error) => console.error(error.message));
+  const found = findProgram("npm") &&
+    await madeOnce(folder, manifest, () => installManifest(folder, manifest)).then(
+      () => true,
+      (error) => console.error(error.message),
+    );
   return { folder, test: testNeeding(found, `npm, to install ${Object.keys(dependencies)}`) };
 }
