@@ -2,6 +2,7 @@ import type { Server as NodeServer } from "node:http";
 import type { FetchHandler } from "../engine/host.ts";
 import { Tally } from "../engine/tally.ts";
 import { finishesWithin } from "../resilience/sleep.ts";
+import { inGroups } from "./grouping.ts";
 import { globals } from "./runtime.ts";
 
 interface Listener {
@@ -26,6 +27,7 @@ const IDLE_CLOSE_MS = 250;
 const KEEP_ALIVE_MS = 75_000;
 
 export function listenOnDeno(handler: FetchHandler, hostname: string, port: number): Listener {
+  const answer = inGroups(handler);
   const force = new AbortController();
   // A shutdown() that has begun cannot be forced, so the responses are waited for here.
   const open = new Tally();
@@ -35,7 +37,7 @@ export function listenOnDeno(handler: FetchHandler, hostname: string, port: numb
     (request, { completed }) => {
       open.add();
       completed.then(done, done);
-      return handler(request);
+      return answer(request);
     },
   );
   return {

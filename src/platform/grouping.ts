@@ -1,0 +1,38 @@
+import type { FetchHandler } from "../engine/host.ts";
+import { type Deferred, deferred } from "../values/maybe_promise.ts";
+import { onNextTurn } from "./turn.ts";
+
+/** Larger groups are no faster, and make their first request wait for more. */
+const GROUP_SIZE = 8;
+
+/**
+ * Under load, handles the requests of one turn of the event loop in groups, in their order.
+ * Deno's server alternates between socket work and the handler, so each finds the processor's
+ * caches filled by the other. A server whose requests come one at a time makes none of them wait.
+ */
+export function inGroups(handler: FetchHandler): FetchHandler {
+  // Without it the next turn is a timer away, which costs more than a group saves.
+  if (!("setImmediate" in globalThis)) return handler;
+  let arrivals = 0;
+  let crowded = false;
+  let group: Deferred<void> | undefined;
+
+  const release = (): void => {
+    group?.resolve();
+    group = undefined;
+  };
+  const endTurn = (): void => {
+    crowded = arrivals > 1;
+    arrivals = 0;
+    release();
+  };
+
+  return (request) => {
+    if (arrivals++ === 0) onNextTurn(endTurn);
+    if (!crowded) return handler(request);
+    // A `then` for each request keeps its async context, where Deno holds its trace span.
+    const answer = (group ??= deferred()).promise.then(() => handler(request));
+    if (arrivals % GROUP_SIZE === 0) release();
+    return answer;
+  };
+}
