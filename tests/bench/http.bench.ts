@@ -7,7 +7,7 @@ import { fileURLToPath } from "node:url";
 import { compare, median, medianRatio, report, scriptCommand } from "./measure.ts";
 
 const CONNECTIONS = 32;
-const EACH = 300;
+const REQUESTS = 9600;
 const BODY = JSON.stringify({ id: "A-1001", sku: "TEA", quantity: 2, email: "ada@example.com" });
 const REQUEST = new TextEncoder().encode([
   "POST /echo HTTP/1.1",
@@ -21,7 +21,7 @@ const REQUEST = new TextEncoder().encode([
 ].join("\r\n"));
 
 /** One kept-alive connection, written by hand so that the client costs less than the server. */
-function converse(port) {
+function converse(port, requests) {
   return new Promise((resolve, reject) => {
     const socket = connect(port, "127.0.0.1").setNoDelay().on("error", reject);
     socket.setTimeout(30_000, () => socket.destroy(new Error("The server stopped answering")));
@@ -33,7 +33,7 @@ function converse(port) {
         return socket.destroy(new Error(`A wrong answer: ${text}`));
       }
       text = "";
-      if (++answered < EACH) socket.write(REQUEST);
+      if (++answered < requests) socket.write(REQUEST);
       else socket.end(() => resolve(answered));
     });
     socket.write(REQUEST);
@@ -47,12 +47,13 @@ async function startServer([command, ...args]) {
   const port = await read();
   const costs = [];
   let used = await cpuTime();
-  const load = async () => {
-    const counts = await Promise.all(Array.from({ length: CONNECTIONS }, () => converse(port)));
+  const load = async (connections = CONNECTIONS) => {
+    const shares = Array(connections).fill(REQUESTS / connections);
+    const counts = await Promise.all(shares.map((share) => converse(port, share)));
     return async () => {
-      assert.deepEqual(counts, Array(CONNECTIONS).fill(EACH));
+      assert.deepEqual(counts, shares);
       const before = used;
-      costs.push(((used = await cpuTime()) - before) / (CONNECTIONS * EACH));
+      costs.push(((used = await cpuTime()) - before) / REQUESTS);
     };
   };
   return { load, costs, stop: () => child.stdin.end() };
@@ -64,7 +65,7 @@ const servers = await Promise.all(
 );
 const [ours, theirs, nodeRed] = servers;
 try {
-  const work = `a JSON echo, ${(CONNECTIONS * EACH).toLocaleString("en")} requests`;
+  const work = `a JSON echo, ${REQUESTS.toLocaleString("en")} requests`;
   await compare({
     work,
     ours: ours.load,
@@ -87,6 +88,23 @@ try {
     theirs: nodeRed.load,
     atLeast: 1,
   });
+  await compare({
+    work: `${work} on one connection`,
+    ours: () => ours.load(1),
+    baseline: "bare Hono",
+    theirs: () => theirs.load(1),
+  });
+  if (globalThis.Deno) {
+    // Grouping would speed up any handler, so this shows what the rest of Waycraft costs.
+    const grouped = await startServer([...server, "grouped-hono"]);
+    servers.push(grouped);
+    await compare({
+      work,
+      ours: ours.load,
+      baseline: "Hono, with its requests grouped as ours are",
+      theirs: grouped.load,
+    });
+  }
 } finally {
   for (const { stop } of servers) stop();
 }

@@ -1,4 +1,4 @@
-// One of the two servers that http.bench.ts loads. It prints its port, and then the CPU time that it
+// One of the servers that http.bench.ts loads. It prints its port, and then the CPU time that it
 // has used, in microseconds, for each line that it reads.
 import process from "node:process";
 import { context, craft, http } from "@waycraft/waycraft";
@@ -10,7 +10,10 @@ if (process.argv[2] === "waycraft") {
     .on("http:listening", ({ details }) => console.log(String(details.port)))
     .routes(craft().from(http({ path: "/echo" })).transform(({ body }) => body)).build().start();
 } else {
-  const { fetch } = new Hono().post("/echo", async (c) => c.json(await c.req.json()));
+  let { fetch } = new Hono().post("/echo", async (c) => c.json(await c.req.json()));
+  if (process.argv[2] === "grouped-hono") {
+    fetch = (await import("../../src/platform/grouping.ts")).inGroups(fetch);
+  }
   const onListen = ({ port }) => console.log(String(port));
   if (globalThis.Deno) Deno.serve({ port: 0, hostname, onListen }, fetch);
   else (await import("@hono/node-server")).serve({ port: 0, hostname, fetch }, onListen);
