@@ -7,8 +7,8 @@ const GROUP_SIZE = 8;
 
 /**
  * Under load, handles the requests of one turn of the event loop in groups, in their order.
- * Deno's server alternates between socket work and the handler, so each finds the processor's
- * caches filled by the other. A server whose requests come one at a time makes none of them wait.
+ * Alternating between socket work and the handler is slower: each displaces the other from the
+ * processor's caches. Requests that come one at a time do not wait.
  */
 export function inGroups(handler: FetchHandler): FetchHandler {
   // Without it the next turn is a timer away, which costs more than a group saves.

@@ -88,10 +88,11 @@ export async function listenOnNode(
   port: number,
 ): Promise<Listener> {
   const { createAdaptorServer } = await import("@hono/node-server");
+  const answer = inGroups(handler);
   const server = createAdaptorServer({
     fetch(request, { incoming }) {
       (request as Arrived)[HEADER_LINES] = incoming.rawHeaders;
-      return handler(request);
+      return answer(request);
     },
   }) as NodeServer;
   server.keepAliveTimeout = KEEP_ALIVE_MS;

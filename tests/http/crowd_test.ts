@@ -1,9 +1,9 @@
-// Requests that arrive in the same turn of the event loop, which Deno's server handles in groups.
+// Requests that arrive in the same turn of the event loop, which Deno and Node handle in groups.
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { test } from "node:test";
-import { from, serving } from "./serving.ts";
+import { from, json, serving } from "./serving.ts";
 
 /** Not a multiple of a group's size, so that each turn leaves a group that is not full. */
 const CROWD = 21;
@@ -85,6 +85,20 @@ test("clients that hang up in a crowd cost the others nothing", async () => {
       answered.map(({ length }) => length),
       clients.map((_, at) => at % 2 === 1 ? 3 : ROUNDS),
     );
+  });
+});
+
+test("in a crowd, a request whose client has gone is aborted, and holds no place", async () => {
+  const route = from({}).transform(({ body }) => body).to(({ body, signal }) => {
+    if (!body.id.endsWith("-3") || signal.aborted) return;
+    return new Promise((done) => signal.addEventListener("abort", () => done()));
+  }).transform((body) => body);
+  await crowdServing(route, async (clients, { ctx, call, errors }) => {
+    await keepAsking(clients, (_at, round, socket) => round < 3 || void socket.destroy());
+    assert.equal((await call("/", json({ id: "later" }))).status, 200);
+    await ctx.drain();
+    for (const { message } of errors) assert.match(message, /hung up/);
+    assert.equal(ctx.totals.completed, CROWD * 3 + 1);
   });
 });
 
