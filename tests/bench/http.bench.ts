@@ -94,17 +94,15 @@ try {
     baseline: "bare Hono",
     theirs: () => theirs.load(1),
   });
-  if (globalThis.Deno) {
-    // Grouping would speed up any handler, so this shows what the rest of Waycraft costs.
-    const grouped = await startServer([...server, "grouped-hono"]);
-    servers.push(grouped);
-    await compare({
-      work,
-      ours: ours.load,
-      baseline: "Hono, with its requests grouped as ours are",
-      theirs: grouped.load,
-    });
-  }
+  // Grouping would speed up any handler, so this shows what the rest of Waycraft costs.
+  const grouped = await startServer([...server, "grouped-hono"]);
+  servers.push(grouped);
+  await compare({
+    work,
+    ours: ours.load,
+    baseline: "Hono, with its requests grouped as ours are",
+    theirs: grouped.load,
+  });
 } finally {
   for (const { stop } of servers) stop();
 }

@@ -12,7 +12,9 @@ if (process.argv[2] === "waycraft") {
 } else {
   let { fetch } = new Hono().post("/echo", async (c) => c.json(await c.req.json()));
   if (process.argv[2] === "grouped-hono") {
-    fetch = (await import("../../src/platform/grouping.ts")).inGroups(fetch);
+    const entry = import.meta.resolve("@waycraft/waycraft");
+    const { inGroups } = await import(entry.replace(/mod(?=\.[jt]s$)/, "src/platform/grouping"));
+    fetch = inGroups(fetch);
   }
   const onListen = ({ port }) => console.log(String(port));
   if (globalThis.Deno) Deno.serve({ port: 0, hostname, onListen }, fetch);
