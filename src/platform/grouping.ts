@@ -8,7 +8,7 @@ const GROUP_SIZE = 8;
 /**
  * Under load, handles the requests of one turn of the event loop in groups, in their order.
  * Alternating between socket work and the handler is slower: each displaces the other from the
- * processor's caches. Requests that come one at a time do not wait.
+ * processor's caches. It begins after a turn with several requests, and ends after a turn with one.
  */
 export function inGroups(handler: FetchHandler): FetchHandler {
   // Without it the next turn is a timer away, which costs more than a group saves.
