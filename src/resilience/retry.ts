@@ -1,5 +1,6 @@
 import { fieldOf, isRetryable } from "../errors.ts";
 import * as is from "../options.ts";
+import { duration, millisecondsOf } from "../values/duration.ts";
 import type { MaybePromise } from "../values/maybe_promise.ts";
 import { sleep } from "./sleep.ts";
 
@@ -13,6 +14,8 @@ export interface RetryOptions {
   exponential?: boolean;
   /** The longest wait, unless an error's `retryAfterMs` asks for more. Default: none. */
   maxBackoffMs?: number;
+  /** The longest wait that an error's `retryAfterMs` can ask for, as a duration. Default `"1h"`. */
+  maxRetryAfter?: number | string;
   /** The share of each wait, 0 to 1, that may be cut at random. `true` is 1. Default 0. */
   jitter?: boolean | number;
   /** Which errors to retry. Default: all but those whose `retryable` is `false`. */
@@ -24,6 +27,7 @@ export const RETRY_RULES: Record<keyof RetryOptions, is.Rule> = {
   backoffMs: is.nonNegative,
   exponential: is.flag,
   maxBackoffMs: is.nonNegative,
+  maxRetryAfter: duration,
   jitter: is.either(is.flag, [
     "a number from 0 to 1",
     (v) => typeof v === "number" && v >= 0 && v <= 1,
@@ -39,7 +43,9 @@ export function backoffAfter(attempt: number, options: RetryOptions, error?: unk
   const growth = exponential ? 2 ** Math.min(attempt - 1, 52) : 1;
   const wait = Math.min(backoffMs * growth, maxBackoffMs) * (1 - Number(jitter) * Math.random());
   const asked = fieldOf(error, "retryAfterMs");
-  return Math.max(Math.round(wait), Number.isFinite(asked) ? asked as number : 0);
+  if (!Number.isFinite(asked)) return Math.round(wait);
+  const ceiling = millisecondsOf(options.maxRetryAfter ?? "1h");
+  return Math.max(Math.round(wait), Math.min(asked as number, ceiling));
 }
 
 /** Calls `work` until it succeeds, and rejects with its last error or the signal's reason. */
