@@ -2,6 +2,7 @@ import type { JWTPayload, JWTVerifyGetKey } from "jose";
 import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
 import type { AuthOptions, Principal, TokenValidator } from "./auth.ts";
+import { remoteKeysOf } from "./remote_keys.ts";
 
 /** The options of {@link jwt}. Give exactly one of `secret` and `jwks`. */
 export interface JwtOptions {
@@ -50,7 +51,7 @@ export function jwt(options: JwtOptions): TokenValidator & AuthOptions {
       ? () => typeof secret === "string" ? new TextEncoder().encode(secret) : secret
       : is.isRecord(jwks)
       ? jose.createLocalJWKSet(jwks as never)
-      : jose.createRemoteJWKSet(new URL(jwks as string));
+      : remoteKeysOf(new URL(jwks as string), jose.createRemoteJWKSet);
     const guarded: JWTVerifyGetKey = async (header, parts) => {
       try {
         return await keyOf!(header, parts);

@@ -3,6 +3,7 @@ import { redactText } from "../../src/logging/redact.ts";
 import { toBase64 } from "../../src/values/base64.ts";
 import { bytesOf, isBinary, isPlainObject, isSequence } from "../../src/values/plain.ts";
 import { parseWith, type StandardSchema } from "../../src/values/standard_schema.ts";
+import { isReply, withoutCredentials } from "../core/http/credentials.ts";
 
 /** One piece of a result: text, an image, audio, a resource or a link to one. */
 export type Block = Record<string, unknown> & { type: string };
@@ -48,13 +49,14 @@ function isResult(value: unknown): value is ToolResult {
     Object.keys(value).every((key) => RESULT_KEYS.includes(key));
 }
 
-/** JSON text, with what `JSON.stringify` would refuse or write as `{}`. */
+/** JSON text, with what `JSON.stringify` would refuse or write as `{}`, and no reply's credentials. */
 export function jsonTextOf(value: unknown): string {
   return JSON.stringify(value, function (this: Record<string, unknown>, key, item) {
     // Node's Buffer has become an array of numbers by now.
     const original = this[key];
     if (isBinary(original)) return toBase64(bytesOf(original));
     if (typeof item === "bigint") return item.toString();
+    if (isReply(item)) return withoutCredentials(item);
     if (item instanceof Map) return Object.fromEntries(item);
     if (item instanceof Set) return [...item];
     if (!isSequence(item) || Array.isArray(item)) return item;

@@ -3,14 +3,36 @@ import { isBinary, setOwn } from "../values/plain.ts";
 const HIDDEN = "[redacted]";
 const MAX_DEPTH = 12;
 const SECRET_NAME =
-  /(^pass|password|passwd|passphrase|secret|token|apikey|accesskey|privatekey|secretkey|authorization|cookie|credentials?)$/;
+  /(^pass|password|passwd|passphrase|secret|token|apikey|accesskey|privatekey|secretkey|authorization|cookies?|credentials?)$/;
 
-/** Hides passwords in URLs, secrets in query strings, and bearer tokens. */
+/** The segments of a URL's path that look like a key, which is where webhooks and bots have theirs. */
+export function keysInPath(host: string, path: string): string[] {
+  let isHook = /hook/i.test(host);
+  return path.split("/").filter((segment) => {
+    const isMixedCase = /[a-z]/.test(segment) && segment.split(/[A-Z]/, 4).length > 3;
+    // After a word such as "webhooks", a UUID or a run of hex is a key too.
+    const isKey = (isMixedCase && /[\w-]{20}/.test(segment)) ||
+      (isHook && /[a-z\d]{20}|[\da-f]{8}-[\da-f-]{27}/i.test(segment));
+    isHook ||= /hook/i.test(segment);
+    return isKey;
+  });
+}
+
+export function redactPath(host: string, path: string): string {
+  const keys = new Set(keysInPath(host, path));
+  return path.split("/").map((segment) => keys.has(segment) ? HIDDEN : segment).join("/");
+}
+
+/** Hides passwords in URLs, keys in their paths, secrets in query strings, and bearer tokens. */
 export function redactText(text: string): string {
   return text
     .replace(/(:\/\/[^\s:/@]*:)[^\s/]+@/g, `$1${HIDDEN}@`)
     .replace(
-      /([?&][\w-]{0,40}(?:token|key|secret|password|signature|sig)=)[^\s&#"']+/gi,
+      /(https?:\/\/[^\s/"'<>]*)([^\s"'<>?#]*)/g,
+      (_, origin, path) => origin + redactPath(origin, path),
+    )
+    .replace(
+      /([?&][\w-]{0,40}(?:token|key|secret|password|signature|sig|auth|credential|jwt)=)[^\s&#"']+/gi,
       `$1${HIDDEN}`,
     )
     .replace(/\b(Bearer )(?=[a-z]*[^a-z\s])[\w.~+/=-]{8,}/g, `$1${HIDDEN}`);

@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { createServer } from "node:http";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import { craft, http, simple } from "@waycraft/waycraft";
@@ -7,43 +6,8 @@ import { destinationContract, testContext } from "@waycraft/waycraft/testing";
 import { latch } from "../support/fake_time.ts";
 import { freePort } from "../support/peers.ts";
 import { through } from "../support/routes.ts";
+import { as, call, callOf, reply, startPeer, withPeer } from "./peer.ts";
 import { from, json, serving } from "./serving.ts";
-
-/** A plain server that records each request, and answers as `peer.answer` says at the time. */
-async function startPeer(answer = (response) => response.end()) {
-  const peer = { requests: [], answer };
-  const server = createServer(async (request, response) => {
-    const chunks = [];
-    for await (const chunk of request) chunks.push(...chunk);
-    const { method, url, headers } = request;
-    const text = new TextDecoder().decode(Uint8Array.from(chunks));
-    peer.requests.push({ method, url, headers, text, bytes: chunks });
-    peer.answer(response, peer.requests.at(-1));
-  });
-  await new Promise((listening) => server.listen(0, "127.0.0.1", listening));
-  peer.url = `http://127.0.0.1:${server.address().port}`;
-  peer.close = () => (server.close(), server.closeAllConnections());
-  return peer;
-}
-
-async function withPeer(answer, body) {
-  const peer = await startPeer(answer);
-  try {
-    return await body(peer);
-  } finally {
-    peer.close();
-  }
-}
-
-const reply = (status, headers, body) => (response) =>
-  response.writeHead(status, headers).end(body);
-const as = (type, body, status = 200) => reply(status, { "content-type": type }, body);
-
-async function call(options, body = 1) {
-  const { bodies: [result], errors: [error] } = await through([body], (r) => r.to(http(options)));
-  return { result, error };
-}
-const callOf = (answer, options) => withPeer(answer, ({ url }) => call({ url, ...options }));
 
 for (
   const { name, run } of destinationContract(async () => {
@@ -93,7 +57,10 @@ test("text, bytes, forms and streams go as they are, and other values as JSON", 
     for (const body of bodies) await call({ url, method: "POST", body: () => body });
     const sent = requests.map(({ text }) => text);
     assert.deepEqual(sent, ["é", "hi", "a=b+c", "s", "0", "false", "null"]);
-    assert.equal((await call({ url, method: "POST", body: { n: 1n } })).error.code, "RC6007");
+    assert.equal(
+      (await call({ url, method: "POST", body: { n: [1].values() } })).error.code,
+      "RC6007",
+    );
   }));
 
 test("each kind of reply is read", async () => {

@@ -112,6 +112,26 @@ test("jwt() fetches a key set once, and a set that is down gives 503", async () 
   });
 });
 
+test("a token under a key that was just published passes, and unknown keys share a fetch", async () => {
+  const { publicKey, privateKey } = await generateKeyPair("ES256");
+  const [key, keys] = [await exportJWK(publicKey), []];
+  const under = (kid) => sign({}, privateKey, { alg: "ES256", kid });
+  const [old, fresh, unknown] = await Promise.all(["old", "fresh", "unknown"].map(under));
+  await serving(from({ method: "GET" }).transform(() => ({ keys })), async (issuer) => {
+    const validator = jwt({ jwks: issuer.url, ...AIMED });
+    keys.push({ ...key, kid: "old" });
+    await validator(old);
+    keys.push({ ...key, kid: "fresh" });
+    const strangers = Array.from(
+      { length: 20 },
+      () => validator(unknown).catch(({ code }) => code),
+    );
+    assert.equal((await validator(fresh)).subject, "ada");
+    assert.deepEqual(await Promise.all(strangers), Array(20).fill("RC5012"));
+    assert.ok(issuer.ctx.totals.completed <= 3);
+  });
+});
+
 test("jwt() refuses options that would let too much pass", () => {
   assert.throws(() => jwt({ secret: undefined }), /either secret or jwks.*environment/);
   assert.throws(() => jwt({ jwks: "https://id.example/keys" }), /needs issuer and audience/);

@@ -152,7 +152,7 @@ test("a payload that is not what it says is refused before the route", async () 
   const cases = [
     [typed("application/json", '{"a":'), 400, /not valid JSON/],
     [typed("text/plain", bytes(0x63, 0xe9)), 400, /not valid utf-8.*charset/],
-    [typed("application/x-www-form-urlencoded", "a=%E9"), 400, /not valid utf-8/],
+    [typed("application/x-www-form-urlencoded; charset=utf-8", "a=%E9"), 400, /not valid utf-8/],
     [typed("application/x-www-form-urlencoded", "a&".repeat(10_001)), 413, /10000 fields/],
     [typed("multipart/form-data; boundary=x", "nothing"), 400, /multipart/],
     [typed("text/plain; charset=klingon", "a"), 415, /klingon/],
@@ -323,7 +323,7 @@ test("each ending has its status, and a failure shows no internals", async () =>
 test("a final body that cannot be sent is a 500 with its cause in the log", async () => {
   const circular = {};
   circular.self = circular;
-  const bodies = [{ n: 1n }, circular, new Map([[1, 2]]), { status: 7 }, {
+  const bodies = [{ n: [1].values() }, circular, new Map([[1, 2]]), { status: 7 }, {
     headers: { a: "1\n2" },
   }];
   await serving(from({}).transform(({ body }) => bodies[body]), async ({ call, errors }) => {

@@ -1,4 +1,5 @@
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
+import { fetchOnce } from "../../../src/platform/fetch_once.ts";
 import { resultOf } from "./reply.ts";
 
 /** A server that an SDK calls through {@link checkedFetch}. */
@@ -17,7 +18,7 @@ const MAX_CAUSES = 5;
 /** `fetch` for an SDK: its failures are coded and hold no credential, and its replies are bounded. */
 export async function checkedFetch(url: URL, init: RequestInit, peer: Peer): Promise<Response> {
   const { what, scrub, maxResponseBytes } = peer;
-  const response = await fetch(url, init).catch((error) => {
+  const response = await fetchOnce(url, init).catch((error) => {
     init.signal?.throwIfAborted();
     const cause = fieldOf(error, "cause") ?? error;
     const why = scrub(messageOf(cause) || String(fieldOf(cause, "code")));

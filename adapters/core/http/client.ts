@@ -1,20 +1,30 @@
+import type { CraftContext } from "../../../src/engine/context.ts";
 import type { Destination } from "../../../src/engine/contracts.ts";
-import { type Exchange, revive } from "../../../src/engine/exchange.ts";
-import { fieldOf, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
+import { revive } from "../../../src/engine/exchange.ts";
+import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
+import { createLogger } from "../../../src/logging/logger.ts";
 import { badOption } from "../../../src/options.ts";
+import { fetchOnce } from "../../../src/platform/fetch_once.ts";
 import { withTimeout } from "../../../src/resilience/timeout.ts";
-import { toBase64 } from "../../../src/values/base64.ts";
-import { isBinary } from "../../../src/values/plain.ts";
 import { resolve } from "../../../src/values/resolvable.ts";
-import { checkClientOptions, type HttpOptions, type HttpResult, urlOf } from "./client_options.ts";
+import { checkClientOptions, type HttpOptions, type HttpResult } from "./client_options.ts";
 import { publicUrlOf, scrubberOf } from "./credentials.ts";
-import { isWebBody } from "./media.ts";
+import { rememberReply } from "./exact_json.ts";
+import { type JsonReader, jsonReaderOf } from "./json_reader.ts";
+import { fetchFollowing } from "./redirects.ts";
 import { resultOf } from "./reply.ts";
-import { traceHeadersOf } from "./trace_headers.ts";
+import { bodyOf, headersOf, targetOf } from "./request.ts";
 
 export function httpClient(options: HttpOptions): Destination<unknown, HttpResult> {
   checkClientOptions(options);
-  const { method = "GET", timeoutMs } = options;
+  const { method = "GET", timeoutMs, bigint, redirect = "follow" } = options;
+  const readers = new WeakMap<CraftContext, JsonReader>();
+  const readerOf = (context: CraftContext, what: string): JsonReader => {
+    // An exchange that a test made by hand may have no context.
+    if (!context) return jsonReaderOf(what, bigint, { logger: createLogger() });
+    if (!readers.has(context)) readers.set(context, jsonReaderOf(what, bigint, context));
+    return readers.get(context)!;
+  };
 
   return {
     adapterId: "routecraft.adapter.http",
@@ -37,14 +47,20 @@ export function httpClient(options: HttpOptions): Destination<unknown, HttpResul
       const exchange = revive(given);
       const url = await targetOf(options, exchange);
       const headers = await headersOf(options, exchange, url);
-      const payload = await resolve<unknown, unknown>(options.body, exchange);
-      const body = encode(payload, headers);
+      const payload = await resolve<unknown, unknown>(options.body ?? undefined, exchange);
+      const body = bodyOf(payload, headers, exchange);
       const what = `${method} ${publicUrlOf(url)}`;
       const scrub = (text: string): string => scrubberOf(url, headers, payload)(text);
+      const readJson = readerOf(exchange.context, `The reply to ${what}`);
       const call = async (signal: AbortSignal): Promise<HttpResult> => {
         try {
           const init = { method, headers, body, signal, duplex: "half" };
-          return await resultOf(await fetch(url, init), { what, url, scrub }, options);
+          const response = redirect === "follow"
+            ? await fetchFollowing(url, init, what)
+            : await fetchOnce(url, { ...init, redirect: "manual" });
+          const result = await resultOf(response, { what, url, scrub, readJson }, options);
+          rememberReply(exchange, result.body);
+          return result;
         } catch (error) {
           if (error instanceof RoutecraftError) throw error;
           signal.throwIfAborted();
@@ -60,51 +76,4 @@ export function httpClient(options: HttpOptions): Destination<unknown, HttpResul
       return await (timeoutMs ? withTimeout(call, timeoutMs, what, signal) : call(signal));
     },
   };
-}
-
-async function targetOf(options: HttpOptions, exchange: Exchange): Promise<URL> {
-  const url = urlOf(await resolve(options.url, exchange));
-  for (const [name, values] of Object.entries(await resolve(options.query, exchange) ?? {})) {
-    if (values === undefined || values === null) continue;
-    url.searchParams.delete(name);
-    for (const value of [values as unknown].flat()) {
-      url.searchParams.append(name, value instanceof Date ? value.toISOString() : String(value));
-    }
-  }
-  return url;
-}
-
-/** A user and password in `url` move to a header, because `fetch` refuses them there. */
-async function headersOf(options: HttpOptions, exchange: Exchange, url: URL): Promise<Headers> {
-  const headers = new Headers(traceHeadersOf(exchange.headers));
-  if (url.username || url.password) {
-    const pair = `${url.username}:${url.password}`
-      .replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(+`0x${hex}`));
-    const bytes = Uint8Array.from(pair, (character) => character.charCodeAt(0));
-    headers.set("authorization", `Basic ${toBase64(bytes)}`);
-    url.username = url.password = "";
-  }
-  const given = await resolve(options.headers, exchange) ?? {};
-  for (const [name, value] of given instanceof Headers ? given : Object.entries(given)) {
-    try {
-      if (value !== undefined) headers.set(name, value);
-    } catch {
-      const suggestion = "A header cannot hold a line break, or a character outside Latin-1.";
-      throw badOption("http()", `the header ${show(name)} is not valid`, suggestion);
-    }
-  }
-  return headers;
-}
-
-function encode(body: unknown, headers: Headers): BodyInit | undefined {
-  if (body === undefined || typeof body === "string" || isBinary(body) || isWebBody(body)) {
-    return body as BodyInit;
-  }
-  if (!headers.has("content-type")) headers.set("content-type", "application/json");
-  try {
-    return JSON.stringify(body);
-  } catch (cause) {
-    const message = `http() cannot write its body as JSON: ${messageOf(cause)}.`;
-    throw new RoutecraftError("RC6007", message, { suggestion: "Convert it to plain data first." });
-  }
 }

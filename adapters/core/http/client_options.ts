@@ -9,14 +9,17 @@ export interface HttpOptions<Body = unknown> {
   url: Resolvable<Body, string>;
   /** Default `"GET"`. */
   method?: HttpMethod;
-  /** The request's headers. */
-  headers?: Resolvable<Body, Record<string, string>>;
+  /** The request's headers. `null` and `undefined` are left out. */
+  headers?: Resolvable<Body, Record<string, string | null | undefined>>;
   /** Added to the URL's query. An array repeats its name, and `undefined` is left out. */
   query?: Resolvable<
     Body,
     Record<string, string | number | boolean | undefined | readonly (string | number)[]>
   >;
-  /** Text, bytes and forms go as they are, and anything else as JSON. Default: none. */
+  /**
+   * Text, bytes and forms go as they are. Anything else goes as JSON, or as a form if the
+   * content-type header names one. `null` says that there is no body, on purpose. Default: none.
+   */
   body?: ((exchange: Exchange<Body>) => unknown) | string | number | boolean | object | null;
   /** Whether a status outside 200 to 299 fails the step. Default `true`. */
   throwOnHttpError?: boolean;
@@ -26,6 +29,10 @@ export interface HttpOptions<Body = unknown> {
   responseType?: "json" | "text" | "bytes";
   /** The largest reply, after decompression. Default 64 MiB. */
   maxResponseBytes?: number;
+  /** Whether a reply's integers beyond 2^53 become bigints. Otherwise they are rounded, with a warning. */
+  bigint?: boolean;
+  /** Whether to follow a redirect, to give it as the result, or to fail. Default `"follow"`. */
+  redirect?: "follow" | "manual" | "error";
 }
 
 /** A reply. */
@@ -38,6 +45,8 @@ export interface HttpResult<Reply = unknown> {
   body: Reply;
   /** Where it came from, after redirects. */
   url: string;
+  /** The values of the cookies that it sets, by name. Only under `redirect: "manual"`. */
+  cookies?: Record<string, string>;
 }
 
 /** The URL is not shown, because it may hold a credential. */
@@ -58,10 +67,12 @@ export function checkClientOptions(options: HttpOptions): void {
     timeoutMs: is.positive,
     responseType: is.oneOf("json", "text", "bytes"),
     maxResponseBytes: is.count,
+    bigint: is.flag,
+    redirect: is.oneOf("follow", "manual", "error"),
   }, ["url"]);
   const { url, method = "GET", body } = options;
   if (typeof url === "string") urlOf(url);
-  if (body !== undefined && !takesBody(method)) {
+  if (body !== undefined && body !== null && !takesBody(method)) {
     throw is.badOption("http()", `a ${method} request cannot have a body`, 'Set method to "POST".');
   }
 }

@@ -1,3 +1,5 @@
+import { declaredEncoding } from "../../html/charset.ts";
+
 /** What a Content-Type header says. */
 export interface MediaType {
   kind: "json" | "form" | "multipart" | "text" | "bytes";
@@ -35,6 +37,42 @@ export function decodeText(bytes: Uint8Array, charset: string | undefined, fatal
   const decoder = new TextDecoder(charset, { fatal });
   // Node 20 reads windows-1252 as Latin-1 unless it streams.
   return decoder.decode(bytes, { stream: true }) + decoder.decode();
+}
+
+const ESCAPE = 0x1b;
+const DECLARATION_BYTES = 16 * 1024;
+
+/**
+ * The charset that an XML or HTML document names inside itself. Bytes that are valid UTF-8 are taken
+ * as that, because a declaration often outlives a conversion.
+ */
+export function charsetInside(bytes: Uint8Array): string | undefined {
+  const start = (utf8 ??= new TextDecoder()).decode(bytes.subarray(0, DECLARATION_BYTES));
+  const declared = /^\s*</.test(start) ? declaredEncoding(start) : undefined;
+  if (declared === undefined || declared === "utf-8") return undefined;
+  // This one is written in ASCII, with escapes.
+  if (declared === "iso-2022-jp" && bytes.includes(ESCAPE)) return declared;
+  try {
+    decodeText(bytes, undefined, true);
+    return undefined;
+  } catch {
+    return declared;
+  }
+}
+
+/** The Content-Type for `text`, which is always sent as UTF-8, whatever it was read from. */
+export function labelledAsUtf8(type: string, text: string): string {
+  if (type === "application/json" || !/[^\0-\x7f]/.test(text)) return type;
+  if (/charset=/i.test(type)) return type.replace(/(charset=)(?!"?utf-8)[^;]+/i, "$1utf-8");
+  const declared = /xml|html/i.test(type) ? declaredEncoding(text) : undefined;
+  // The header overrules what the document says of itself.
+  return declared && declared !== "utf-8" ? `${type}; charset=utf-8` : type;
+}
+
+/** The bytes of ASCII text that has escapes such as `%E9`. */
+export function unescapeBytes(text: string): Uint8Array {
+  const bytes = text.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(+`0x${hex}`));
+  return Uint8Array.from(bytes, (character) => character.charCodeAt(0));
 }
 
 /** Reads a stream until it ends or has given more than `limit` bytes, and then cancels the rest. */

@@ -8,7 +8,9 @@ import { setOwn } from "../../../src/values/plain.ts";
 import { parseWith } from "../../../src/values/standard_schema.ts";
 import { authenticate, PRINCIPAL } from "../auth.ts";
 import { BodyReader } from "./body.ts";
+import { EXACT_PAYLOAD, type ExactJson, exactJsonOf } from "./exact_json.ts";
 import { HangUp } from "./hang_up.ts";
+import { jsonReaderOf } from "./json_reader.ts";
 import { type HttpMethod, takesBody } from "./methods.ts";
 import { payloadOf } from "./payload.ts";
 import { Refusal } from "./refusal.ts";
@@ -20,13 +22,14 @@ import { traceHeadersOf } from "./trace_headers.ts";
 
 /** Makes the function that checks a request, runs it through the route, and gives its answer. */
 export function receiverOf(
-  { auth, signature, schema, path = "/", middleware = [] }: HttpSourceOptions,
+  { auth, signature, schema, bigint, path = "/", middleware = [] }: HttpSourceOptions,
   limits: Limits,
   context: CraftContext,
   handler: Handler<HttpRequest>,
   route: Route,
 ): (request: HonoRequest, headers: HttpRequest["headers"]) => Promise<Response> {
   const verify = signature && verifierOf(signature);
+  const readJson = jsonReaderOf(`A request to ${path}`, bigint, context);
   const bodies = new BodyReader(limits);
   context.onStop(() => bodies.rest());
   const batched = route.definition.batch !== undefined;
@@ -36,15 +39,15 @@ export function receiverOf(
     bytes = new Uint8Array(),
   ): Promise<void> => {
     const name = signatureHeaderOf(signature!);
-    if (headers[name] && await verify!(headers[name], bytes)) return;
+    if (headers[name] && await verify!(headers, bytes)) return;
     const reason = headers[name] ? "invalid_token" : "missing_header";
     context.emit("auth:rejected", { reason, scheme: "signature", source: "http" });
     throw new Refusal(401, `The ${name} header is ${headers[name] ? "not valid" : "missing"}.`);
   };
 
-  const answer = (settlement: Settlement, request: HttpRequest): Response => {
+  const answer = (settlement: Settlement, request: HttpRequest, exact?: ExactJson): Response => {
     try {
-      return responseOf(settlement, request, batched);
+      return responseOf(settlement, request, batched, exact);
     } catch (cause) {
       const { exchange } = settlement;
       const message = `The final body cannot be sent as a response: ${messageOf(cause)}`;
@@ -76,8 +79,10 @@ export function receiverOf(
       ? await bodies.read(incoming, middleware.length > 0)
       : undefined;
     if (verify) await checkSignature(headers, bytes);
-    let body = bytes && payloadOf(bytes, headers, limits.maxBodyBytes) as unknown;
+    let body = bytes && payloadOf(bytes, headers, limits.maxBodyBytes, readJson) as unknown;
     if (isThenable(body)) body = await body;
+    const exact = exactJsonOf(body);
+    if (exact) options.locals = { ...options.locals, [EXACT_PAYLOAD]: exact };
     if (schema) {
       try {
         body = await parseWith(schema, body);
@@ -103,7 +108,7 @@ export function receiverOf(
       });
       hangUp.unwatch();
     }
-    return answer(settlement!, request);
+    return answer(settlement!, request, exact);
   };
 }
 

@@ -3,7 +3,10 @@ import { HeadersKeys } from "../../../src/engine/headers.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
 import { isRecord } from "../../../src/options.ts";
 import { bytesOf, isBinary, isPlainObject } from "../../../src/values/plain.ts";
-import { isWebBody, mediaTypeOf } from "./media.ts";
+import { isReply, withoutCredentials, withoutQuerySecrets } from "./credentials.ts";
+import { type ExactJson, exactJsonOf } from "./exact_json.ts";
+import { isPlainJson, writeJson } from "./json_writer.ts";
+import { isWebBody, labelledAsUtf8, mediaTypeOf } from "./media.ts";
 import { problem, unavailable } from "./refusal.ts";
 import type { HttpRequest } from "./source_options.ts";
 
@@ -14,11 +17,15 @@ const NOT_PASSED = /^(content-length|transfer-encoding|connection|keep-alive|upg
 /** A reply of the `http` client has been decompressed, and its cookies were meant for this server. */
 const NOT_RELAYED = /^(content-encoding|set-cookie|date)$/;
 
-/** The answer to `request`, from how its message ended. Throws if the final body cannot be sent. */
+/**
+ * The answer to `request`, from how its message ended. Throws if the final body cannot be sent.
+ * `exact` is the request's JSON, if reading it rounded an integer.
+ */
 export function responseOf(
   { outcome, exchange, error }: Settlement,
   request: HttpRequest,
   batched: boolean,
+  exact: ExactJson | undefined,
 ): Response {
   if (outcome === "failed") return failure(error, exchange.headers[HeadersKeys.CORRELATION_ID]);
   const { body } = exchange;
@@ -28,13 +35,15 @@ export function responseOf(
   }
   const type = exchange.headers["content-type"] ?? exchange.headers["Content-Type"];
   const typed = typeof type === "string" ? new Headers({ "content-type": type }) : undefined;
-  if (!isPlainObject(body)) return body instanceof Response ? body : encode(body, 200, typed);
-  if (body.params && REQUEST_KEYS.every((key) => key in body)) {
-    if (Object.keys(body).length === REQUEST_KEYS.length) return echo(body.body, request);
-    // Something was merged into the request, whose headers hold the caller's credentials.
-    return encode({ ...body, headers: undefined }, 200);
+  if (!isPlainObject(body)) {
+    return body instanceof Response ? body : encode(body, 200, typed, exact);
   }
-  if (!isEnvelope(body)) return encode(body, 200, typed);
+  if (body.params && REQUEST_KEYS.every((key) => key in body)) {
+    if (Object.keys(body).length === REQUEST_KEYS.length) return echo(body.body, request, exact);
+    // Something was merged into the request, whose headers hold the caller's credentials.
+    return encode({ ...isReply(body) ? withoutCredentials(body) : body, headers: undefined }, 200);
+  }
+  if (!isEnvelope(body)) return encode(body, 200, typed, exact);
   const { status = 200, headers, url } = body;
   if ((status as number) < 200 || (status as number) > 599) {
     throw new RangeError(
@@ -42,33 +51,38 @@ export function responseOf(
     );
   }
   const own = headers === request.headers ? undefined : headers as Record<string, unknown>;
-  const sent = headersOf(own, url !== undefined);
+  const sent = headersOf(own, url === undefined ? undefined : String(url));
   if (typed && !sent.has("content-type")) sent.set("content-type", type as string);
-  return encode(body.body, status as number, sent);
+  return encode(body.body, status as number, sent, exact);
 }
 
 function isEnvelope(body: Record<string, unknown>): boolean {
-  for (const key in body) if (!ENVELOPE_KEYS.includes(key)) return false;
+  for (const key in body) {
+    if (!ENVELOPE_KEYS.includes(key) && !(key === "cookies" && isReply(body))) return false;
+  }
   const { status, headers } = body;
   return ("status" in body || "headers" in body || "body" in body) &&
     (status === undefined || Number.isInteger(status)) &&
     (headers === undefined || isRecord(headers) || headers instanceof Headers);
 }
 
-function headersOf(given: object | undefined, relayed: boolean): Headers {
+/** `relayedFrom` is the URL of the reply that is being passed on, if one is. */
+function headersOf(given: object | undefined, relayedFrom: string | undefined): Headers {
   const headers = new Headers();
   for (const [name, values] of given instanceof Headers ? given : Object.entries(given ?? {})) {
     const lower = name.toLowerCase();
-    if (NOT_PASSED.test(lower) || (relayed && NOT_RELAYED.test(lower))) continue;
-    for (const value of [values ?? []].flat()) headers.append(name, String(value));
+    if (NOT_PASSED.test(lower) || (relayedFrom !== undefined && NOT_RELAYED.test(lower))) continue;
+    for (const value of [values ?? []].flat()) {
+      headers.append(name, withoutQuerySecrets(String(value), relayedFrom ?? ""));
+    }
   }
   return headers;
 }
 
 /** JSON has no files, so a multipart payload goes back as it came. */
-function echo(payload: unknown, { headers }: HttpRequest): Response {
+function echo(payload: unknown, { headers }: HttpRequest, exact?: ExactJson): Response {
   if (mediaTypeOf(headers["content-type"]).kind !== "multipart" || !isPlainObject(payload)) {
-    return encode(payload, 200);
+    return encode(payload, 200, undefined, exact);
   }
   const fields = Object.entries(payload).flatMap(([name, values]) =>
     [values].flat().map((value) => [name, value as string] as const)
@@ -79,43 +93,31 @@ function echo(payload: unknown, { headers }: HttpRequest): Response {
   return encode(form, 200);
 }
 
-function encode(body: unknown, status: number, headers?: Headers): Response {
+function encode(body: unknown, status: number, headers?: Headers, exact?: ExactJson): Response {
   if (body === undefined || status === 204 || status === 205 || status === 304) {
     return new Response(null, { status, headers });
   }
   const isJson = isPlainObject(body) || Array.isArray(body);
-  if (isJson && !headers) {
+  if (isJson && !headers && !exact && !exactJsonOf(body) && isPlainJson(body)) {
     return status === 200 ? Response.json(body) : Response.json(body, { status });
   }
   let type = "application/json";
-  let content: BodyInit | undefined;
+  let content: BodyInit;
   if (typeof body === "string") [type, content] = ["text/plain; charset=utf-8", body];
-  else if (isJson) content = JSON.stringify(body);
   else if (isBinary(body)) [type, content] = ["application/octet-stream", bytesOf(body)];
   else if (isWebBody(body)) return new Response(body, { status, headers });
-  else if (!isCollection(body)) content = JSON.stringify(body);
-  if (content === undefined) {
-    const kind = Object.prototype.toString.call(body).slice(8, -1);
-    throw new TypeError(`JSON cannot hold this ${kind}. Convert it to plain data first.`);
-  }
+  else content = writeJson(body, [exact]);
   if (!headers) return new Response(content, { status, headers: { "content-type": type } });
   const named = headers.get("content-type") ?? type;
-  // Text is always sent as UTF-8, whatever it was read from.
-  const sent = typeof content === "string" ? named.replace(/(charset=)[^;]+/i, "$1utf-8") : named;
-  headers.set("content-type", sent);
+  headers.set("content-type", typeof content === "string" ? labelledAsUtf8(named, content) : named);
   return new Response(content, { status, headers });
-}
-
-/** A Map, a Set or a generator, which `JSON.stringify` would write as `{}`. */
-function isCollection(value: unknown): boolean {
-  return typeof value === "object" && value !== null && !("toJSON" in value) &&
-    (Symbol.iterator in value || Symbol.asyncIterator in value);
 }
 
 /** Only a validation error says more than its status: any other message may hold internals. */
 export function failure(error: unknown, correlationId?: unknown): Response {
   const code = error instanceof RoutecraftError ? error.code : undefined;
-  if (code === "RC5002") {
+  // One that another try may mend, such as a model's bad reply, is not about the caller's data.
+  if (code === "RC5002" && !(error as RoutecraftError).retryable) {
     return problem(400, messageOf(error), { issues: fieldOf(fieldOf(error, "details"), "issues") });
   }
   if (code === "RC5011" || fieldOf(error, "name") === "TimeoutError") {

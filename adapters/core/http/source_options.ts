@@ -49,6 +49,8 @@ export interface HttpSourceOptions {
   method?: HttpMethod | readonly HttpMethod[];
   /** Checks the payload, and answers 400 with the issues. Its output becomes the payload. */
   schema?: StandardSchema;
+  /** Whether the payload's integers beyond 2^53 become bigints. Otherwise they are rounded, with a warning. */
+  bigint?: boolean;
   /** Demands a bearer token, and answers 401 without a valid one. */
   auth?: AuthOptions;
   /** Demands a webhook's HMAC signature, and answers 401 without a valid one. */
@@ -81,6 +83,7 @@ export function checkSourceOptions(options: HttpSourceOptions): void {
     path: is.text,
     method: is.either(method, ["a list of them", listOf(method, 1)[1]]),
     schema: standardSchema,
+    bigint: is.flag,
     auth: is.anything,
     signature: is.anything,
     cors: is.either(is.flag, is.record),

@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { createServer } from "node:http";
 import { test } from "node:test";
-import { craft, direct, simple } from "@waycraft/waycraft";
+import { craft, direct, http, simple } from "@waycraft/waycraft";
 import { mcp, MCP_TOOL_REGISTRY, mcpPlugin, reportProgress } from "@waycraft/waycraft/mcp";
 import { z } from "zod";
+import { reply, withPeer } from "../../http/peer.ts";
 import { latch } from "../../support/fake_time.ts";
 import { freePort } from "../../support/peers.ts";
 import { calling, running, serving, tool } from "../serving.ts";
@@ -146,6 +147,41 @@ test("a reply over maxResponseBytes fails by name, as JSON and as events", () =>
       });
     },
   ));
+
+test("a call whose connection drops does not run the tool again", () => {
+  let runs = 0;
+  return withScripted(({ response }) => (runs++, response.socket.destroy()), async (url) => {
+    await assert.rejects(once([{ url, tool: "t" }], {}), { code: "RC5010" });
+    assert.equal(runs, 1);
+  });
+});
+
+test("a server's credentials do not follow a redirect to another origin", () => {
+  const auth = { token: "hunter22", headers: { "x-customer": "hunter22" } };
+  const seen = [];
+  const answer = ({ request, reply }) => {
+    seen.push(request.headers);
+    reply({ content: [{ type: "text", text: "there" }] });
+  };
+  return withScripted(
+    answer,
+    (location) =>
+      withScripted(({ response }) => response.writeHead(307, { location }).end(), async (url) => {
+        await assert.rejects(once([{ url, tool: "t", auth }], {}), /Redirect.*not followed/);
+        assert.deepEqual(seen, []);
+      }),
+  );
+});
+
+test("a tool that ends in enrich(http()) does not show the request's key", () =>
+  withPeer(reply(200, { "set-cookie": "sid=hunter22" }, "7"), (peer) => {
+    const rates = tool("rates").enrich(http({ url: peer.url, query: { api_key: "hunter22" } }));
+    return serving([rates], {}, async ({ url }) => {
+      const result = await once([{ url, tool: "rates" }], {});
+      assert.equal(result.body, "7");
+      assert.doesNotMatch(JSON.stringify(result), /hunter22/);
+    });
+  }));
 
 test("calls share a session, a forgotten one is opened again, and stop() ends it", () =>
   withScripted(({ request, response, reply }) => {
