@@ -5,7 +5,16 @@ import { PASSWORD } from "../support/dovecot.ts";
 import { latch, turns, withFakeTime } from "../support/fake_time.ts";
 import { until } from "../support/peers.ts";
 import { recordingLogger } from "../support/routes.ts";
-import { count, mailboxTests, READABLE, renumber, running, titled, withRelay } from "./support.ts";
+import {
+  count,
+  mailboxTests,
+  once,
+  READABLE,
+  renumber,
+  running,
+  titled,
+  withRelay,
+} from "./support.ts";
 
 const test = mailboxTests(READABLE);
 
@@ -214,17 +223,65 @@ for (const last of [() => {}, mail({ action: "delete" })]) {
 }
 
 test(
-  "a login that is refused on reconnecting ends the source, and is not retried",
+  "a source outlasts a refused login and a token that cannot be had, and is unhealthy meanwhile",
   (box, server) =>
     withRelay(server.port, async (relay) => {
+      const noToken = () => Promise.reject(Object.assign(new Error("no"), { retryable: false }));
+      const faults = [];
       let token = PASSWORD;
-      const auth = { user: box.user, accessToken: () => token };
-      const route = into([], mail("INBOX", { port: relay.port, auth }));
-      const { errors } = await running(box.config(), route, async ({ ctx }) => {
+      const auth = { user: box.user, accessToken: () => faults.shift()?.() ?? token };
+      const got = [];
+      const route = into(got, mail("INBOX", { port: relay.port, auth }));
+      await running(box.config(), route, async ({ ctx }) => {
+        faults.push(noToken);
         token = "revoked";
         relay.cut();
-        await until("the failure", () => ctx.getRoute("inbox").status === "failed");
+        await until("the refusal", () => relay.connections > 1 && relay.open() === 0);
+        assert.equal(ctx.getRoute("inbox").status, "reconnecting");
+        token = PASSWORD;
+        await box.append(titled("after"));
+        await count(got, 1);
+        assert.equal(ctx.getRoute("inbox").status, "running");
       });
-      assert.deepEqual([errors.map(({ code }) => code), relay.connections], [["RC5012"], 2]);
+      assert.deepEqual(got, ["after"]);
     }),
 );
+
+// Neither provider can be reached from a test, so the relay answers one command in its words.
+for (
+  const [command, words] of [
+    ["AUTHENTICATE|LOGIN", "NO [ALERT] Too many simultaneous connections. (Failure)"],
+    ["NAMESPACE", "BAD User is authenticated but not connected."],
+    ["SELECT", "BAD User is authenticated but not connected."],
+  ]
+) {
+  test(
+    `"${words}" to ${command} does not end a source, and a step may try again`,
+    (box, server) =>
+      withRelay(server.port, async (relay) => {
+        let refusals = 0;
+        relay.answer = (line) => {
+          const tag = line.match(new RegExp(`^(\\w+) (${command})\\b`))?.[1];
+          if (tag && refusals > 0) return refusals--, `${tag} ${words}\r\n`;
+        };
+        const got = [];
+        const source = mail("INBOX", { port: relay.port, markSeen: false });
+        await running(box.config(), into(got, source), async () => {
+          refusals = 1;
+          relay.cut();
+          await until("the refusal", () => refusals === 0);
+          await box.append(titled("after"));
+          await count(got, 1);
+        });
+        assert.deepEqual(got, ["after"]);
+
+        refusals = 2;
+        const fetched = await once(
+          box.config(),
+          {},
+          (route) => route.retry({ backoffMs: 0 }).to(mail("INBOX", { port: relay.port })),
+        );
+        assert.deepEqual([fetched.map(({ subject }) => subject), refusals], [["after"], 0]);
+      }),
+  );
+}

@@ -26,6 +26,7 @@ test("every filter narrows the fetch, and an array means any of its values", asy
       [{ to: "boss" }, "receipt"],
       [{ subject: "Grüße" }, "Grüße"],
       [{ body: ['"quoted"', "absent"] }, "Grüße"],
+      [{ body: "invoice" }, ""],
       [{ header: { "X-Kind": "" } }, "invoice receipt"],
       [{ header: { "X-Kind": ["bill", "paid"], "X-Zone": "eu" } }, "invoice"],
       [{ from: ["bob", "cat"], subject: ["invoice", "receipt"] }, "invoice"],

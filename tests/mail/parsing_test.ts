@@ -176,3 +176,47 @@ test("a message that cannot be parsed fails alone, at once", async (box) => {
   const { errors } = await running(box.config(), route, () => count(got, 1));
   assert.deepEqual([got, errors.map(({ code }) => code)], [[2], ["RC6006"]]);
 });
+
+const filesOf = ({ attachments }) =>
+  attachments.map(({ filename, content }) => [filename, Buffer.from(content).toString()]);
+
+test("a part with a name is an attachment, whatever its type and disposition", async (box) => {
+  const csv = "sku,count\r\nMUG,2\r\n";
+  const inner = `Subject: Order\r\n${
+    multipart("mixed", "in", [part(['Content-Type: text/plain; name="inner.csv"'], csv)])
+  }`;
+  const [message] = await read(
+    box,
+    multipart("mixed", "out", [
+      part(["Content-Type: text/plain"], "See these."),
+      part(["Content-Type: text/plain", "Content-Disposition: inline; filename=notes.txt"], "Hi"),
+      file(['Content-Type: text/plain; name="order.csv"'], csv),
+      part(['Content-Type: text/html; name="page.html"'], "<p>Page</p>"),
+      part(['Content-Type: message/rfc822; name="order.eml"'], inner),
+      part(["Content-Type: message/rfc822"], "Subject: Unnamed\r\n\r\nQuoted words"),
+    ]),
+  );
+  assert.deepEqual(filesOf(message), [
+    ["notes.txt", "Hi"],
+    ["order.csv", csv],
+    ["page.html", "<p>Page</p>"],
+    ["order.eml", inner],
+    ["inner.csv", csv],
+  ]);
+  assert.match(message.text, /^See these\.[^]*Quoted words/);
+});
+
+test("a calendar keeps its line ends, and is given in UTF-8", async (box) => {
+  const ics = "BEGIN:VCALENDAR\r\nSUMMARY:Café\r\n  folded\r\nEND:VCALENDAR\r\n";
+  const [message] = await read(
+    box,
+    multipart("mixed", "b", [
+      file(["Content-Type: text/calendar; method=REQUEST; name=a.ics"], ics),
+      file(
+        ["Content-Type: application/ics; charset=latin1; name=b.ics"],
+        Buffer.from(ics, "latin1"),
+      ),
+    ]),
+  );
+  assert.deepEqual(filesOf(message), [["a.ics", ics], ["b.ics", ics]]);
+});

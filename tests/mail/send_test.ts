@@ -115,6 +115,65 @@ test("partly rejected recipients are in the result and the log", () =>
     assert.match(logger.warnings()[0], /not to 550@example.com \(550 Not this one\)/);
   }));
 
+test("those who were refused for now get the same message later, and nobody gets it twice", () =>
+  withSmtp(async (peer) => {
+    const body = {
+      ...HELLO,
+      cc: "550@example.com",
+      bcc: "archive@example.com",
+      attachments: [{ filename: "a.bin", content: Uint8Array.of(1) }],
+    };
+    const codes = [451, 451, 451];
+    peer.beforeRecipient = (address) => address === HELLO.to ? codes.pop() : undefined;
+    const result = await once(peer.config(), body, (r) => r.retry({ backoffMs: 0 }).to(mail()));
+    const [first, second] = peer.received;
+    assert.deepEqual(peer.received.map(({ to }) => to), [[body.bcc], [HELLO.to]]);
+    assert.equal(second.raw, first.raw);
+    assert.deepEqual([result.messageId, result.accepted, result.rejected], [
+      first.headers["message-id"],
+      [body.bcc, HELLO.to],
+      [body.cc],
+    ]);
+  }));
+
+test("a message is not sent while a recipient is refused for now", () =>
+  withSmtp(async (peer) => {
+    const error = await send(peer, { to: "451@example.com", bcc: HELLO.to }).catch((e) => e);
+    assert.deepEqual([error.code, error.retryable], ["RC5001", true]);
+    assert.match(error.message, /not yet 451@example.com.*retry\(\)/);
+    const { accepted, rejected, messageId } = error.details;
+    assert.deepEqual([accepted, rejected], [[HELLO.to], ["451@example.com"]]);
+    assert.deepEqual(peer.received.map(({ headers }) => headers["message-id"]), [messageId]);
+  }));
+
+test("a server that takes two recipients at a time gets them all, with no retry()", () =>
+  withSmtp(async (peer) => {
+    const to = [..."abcde"].map((name) => `${name}@example.com`);
+    peer.beforeRecipient = (_address, count) => count === 2 ? 452 : undefined;
+    assert.deepEqual((await send(peer, { to })).accepted, to);
+    assert.deepEqual(peer.received.map((each) => each.to), [to.slice(0, 2), to.slice(2, 4), [
+      to[4],
+    ]]);
+  }));
+
+test("another message of the same exchange is not taken for the one that failed", () =>
+  withSmtp(async (peer) => {
+    const codes = [451, 451];
+    peer.beforeRecipient = (address) => address === HELLO.to ? codes.pop() : undefined;
+    let attempt = 0;
+    const adapter = smtp({
+      ...peer.options,
+      to: HELLO.to,
+      bcc: "archive@example.com",
+      subject: () => `Number ${++attempt}`,
+    });
+    await once({}, 1, (route) => route.retry({ backoffMs: 0 }).to(adapter));
+    assert.deepEqual(peer.received.map(({ headers, to }) => [headers.subject, to.length]), [
+      ["Number 1", 1],
+      ["Number 2", 2],
+    ]);
+  }));
+
 test("line breaks cannot add a header, and other fields of the body are ignored", () =>
   withSmtp(async (peer) => {
     const extra = "\r\nX-Added: 1";

@@ -51,6 +51,8 @@ export async function withRelay(port, body) {
     sent: "",
     /** May change what a client sends. */
     rewrite: undefined,
+    /** May give the reply to what a client sends, which the server then never sees. */
+    answer: undefined,
     /** The connections that are open now pass nothing more, and stay open. */
     freeze: () => sockets.forEach((socket) => socket.frozen = true),
     cut: () => sockets.forEach((socket) => socket.destroy()),
@@ -65,7 +67,9 @@ export async function withRelay(port, body) {
       from.on("error", () => {}).on("close", () => (sockets.delete(from), to.end()));
       from.on("data", (bytes) => {
         if (from === near) relay.sent += bytes;
-        if (!from.frozen) {
+        const answer = from === near && relay.answer?.(String(bytes));
+        if (answer) near.write(answer);
+        else if (!from.frozen) {
           to.write(from === near && relay.rewrite ? relay.rewrite(String(bytes)) : bytes);
         }
       });
@@ -82,7 +86,7 @@ export async function withRelay(port, body) {
 
 /** Dovecot compresses a session unless it is told not to offer that, and a relay must read it. */
 export const READABLE = {
-  settings: "imap_capability = IMAP4rev1 IDLE UIDPLUS MOVE LITERAL+ SASL-IR",
+  settings: "imap_capability = IMAP4rev1 IDLE NAMESPACE UIDPLUS MOVE LITERAL+ SASL-IR",
 };
 
 /** Deletes or renames a folder, and makes it again with these messages, whose UIDs start over. */

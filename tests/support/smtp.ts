@@ -9,6 +9,7 @@ const refusal = (responseCode, text) => Object.assign(new Error(text), { respons
 /**
  * Starts an SMTP server on a free loopback port. It answers a recipient such as `550@example.com`
  * with that code, and awaits `beforeAccept()`, which may return a code, before it takes a message.
+ * `beforeRecipient(address, acceptedSoFar)` may return a code too.
  * `tls` is `"implicit"` or `"starttls"`.
  */
 export async function startSmtp({ tls = undefined, ...more } = {}) {
@@ -29,8 +30,9 @@ export async function startSmtp({ tls = undefined, ...more } = {}) {
       // A careless server repeats what it was sent.
       done(refusal(535, `${secret} is wrong`));
     },
-    onRcptTo({ address }, _session, done) {
-      const code = Number(address.match(/^(\d{3})@/)?.[1]);
+    onRcptTo({ address }, { envelope }, done) {
+      const code = peer.beforeRecipient?.(address, envelope.rcptTo.length) ??
+        Number(address.match(/^(\d{3})@/)?.[1]);
       done(code ? refusal(code, "Not this one") : undefined);
     },
     async onData(stream, { envelope, secure }, done) {

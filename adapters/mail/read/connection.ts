@@ -7,9 +7,22 @@ import type { Shelf } from "./place.ts";
 
 /** The response codes with which a server says that a refusal will pass. */
 const PASSING = ["UNAVAILABLE", "INUSE", "LIMIT", "SERVERBUG", "EXPUNGEISSUED"];
+/** Gmail and Microsoft 365 say so only in words. */
+const PASSING_WORDS =
+  /too many (simultaneous )?connections|authenticated but not connected|try again later|temporar|exceeded .* limits|server unavailable/i;
 const MISSING = ["TRYCREATE", "NONEXISTENT"];
 
 const ignore = (): void => {};
+
+/** The library puts the server's words in one of three places. */
+function wordsOf(error: ImapFlowError): string {
+  const { responseText, response } = error;
+  return responseText ?? (typeof response === "string" ? response : messageOf(error));
+}
+
+function isPassing(error: ImapFlowError): boolean {
+  return PASSING.includes(error.serverResponseCode!) || PASSING_WORDS.test(wordsOf(error));
+}
 
 /** One IMAP session, whose every failure is thrown as a coded error. */
 export class ImapConnection implements Connection {
@@ -58,7 +71,7 @@ export class ImapConnection implements Connection {
     } catch (caught) {
       const error = caught as ImapFlowError;
       client.close();
-      const isFinal = error.authenticationFailed && !PASSING.includes(error.serverResponseCode!);
+      const isFinal = error.authenticationFailed && !isPassing(error);
       if (isFinal) throw loginRefused(this.endpoint, this.#said(error));
       throw connectionFailed(this.endpoint, error, this.#said(error));
     }
@@ -135,7 +148,7 @@ export class ImapConnection implements Connection {
   }
 
   #said(error: ImapFlowError): string {
-    return scrubbed(error.responseText ?? messageOf(error), this.endpoint, this.#secret);
+    return scrubbed(wordsOf(error), this.endpoint, this.#secret);
   }
 
   #failure(what: string, error: ImapFlowError | undefined): RoutecraftError {
@@ -157,6 +170,6 @@ export class ImapConnection implements Connection {
     if (error?.code === "ETHROTTLE") {
       return new RoutecraftError("RC5013", message, { retryAfterMs: error.throttleReset });
     }
-    return new RoutecraftError("RC5015", message, { retryable: PASSING.includes(status) });
+    return new RoutecraftError("RC5015", message, { retryable: error ? isPassing(error) : false });
   }
 }

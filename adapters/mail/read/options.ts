@@ -26,7 +26,7 @@ export interface MailServerOptions extends MailConnectionOptions {
   to?: string | string[];
   /** Text that the subject must hold. */
   subject?: string | string[];
-  /** Text that the headers or the body must hold. */
+  /** Text that the body must hold. */
   body?: string | string[];
   /** Text that other headers must hold, by name. `""` asks only that the header be there. */
   header?: Record<string, string | string[]>;

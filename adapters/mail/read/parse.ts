@@ -1,8 +1,9 @@
-import PostalMime, { type Address, type Attachment, type Header } from "postal-mime";
+import type { Address, Attachment, Header } from "postal-mime";
 import { mergeOptions } from "../../../src/options.ts";
 import { bytesOf, setOwn } from "../../../src/values/plain.ts";
 import { textOf } from "./html_text.ts";
 import type { MailAttachment, MailMessage } from "./message.ts";
+import { parseMime } from "./mime_parser.ts";
 import type { ReadSettings } from "./options.ts";
 import type { Place } from "./place.ts";
 
@@ -20,7 +21,7 @@ export async function parseMessage(
 ): Promise<MailMessage> {
   // A message that was saved as a file and imported may begin with a byte-order mark.
   const hasBom = source[0] === 0xef && source[1] === 0xbb && source[2] === 0xbf;
-  const email = await PostalMime.parse(hasBom ? source.subarray(3) : source);
+  const email = await parseMime(hasBom ? source.subarray(3) : source);
   const [sender] = mailboxesIn(email.from ? [email.from] : []);
   const to = addressesIn(email.to) ?? [];
   const sentAt = new Date(email.date ?? NaN);

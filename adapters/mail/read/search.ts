@@ -9,7 +9,7 @@ function queryOf({ unseen, since, from, to, subject, body, header }: ReadSetting
     ...since && { since },
   };
   const choices: SearchObject[] = [];
-  for (const [key, given] of Object.entries({ from, to, subject, text: body })) {
+  for (const [key, given] of Object.entries({ from, to, subject, body })) {
     const values = [given ?? []].flat();
     if (values.length === 1) Object.assign(query, { [key]: values[0] });
     else if (values.length > 1) choices.push({ or: values.map((value) => ({ [key]: value })) });

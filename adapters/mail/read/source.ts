@@ -1,6 +1,6 @@
 import type { CraftContext } from "../../../src/engine/context.ts";
 import type { Route, Source } from "../../../src/engine/contracts.ts";
-import { RoutecraftError, show } from "../../../src/errors.ts";
+import { isRetryable, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { abortable } from "../../../src/resilience/sleep.ts";
 import { hangUp } from "../pool.ts";
 import { ImapConnection } from "./connection.ts";
@@ -38,12 +38,19 @@ async function openDeliveries(
   return new Deliveries(context, route, mailbox, uidValidity, ledger);
 }
 
-/** Once it has run, only a refused login ends a source. A folder or a certificate may come back. */
+function isNewerFormat(error: unknown): boolean {
+  return error instanceof RoutecraftError && error.code === "RC6005" &&
+    error.message.includes("has format version");
+}
+
+/**
+ * Once a source has run, only a stored record from a newer release ends it. A login, a token, a
+ * folder, a certificate or room in the store may all come back.
+ */
 function asPassing(error: unknown): unknown {
-  if (!(error instanceof RoutecraftError) || error.retryable || error.code === "RC5012") {
-    return error;
-  }
-  return new RoutecraftError(error.code, error.message, { retryable: true });
+  if (isRetryable(error) || isNewerFormat(error)) return error;
+  const code = error instanceof RoutecraftError ? error.code : "RC5010";
+  return new RoutecraftError(code, messageOf(error), { retryable: true });
 }
 
 export function mailSource(options: MailServerOptions): Source<MailMessage> {

@@ -10,7 +10,7 @@ import type { Composed } from "./compose.ts";
 
 type Done<Result> = (error?: NodemailerError | null, result?: Result) => void;
 
-const isPassing = ({ responseCode = 0 }: NodemailerError): boolean => responseCode < 500;
+export const isPassing = ({ responseCode = 0 }: NodemailerError): boolean => responseCode < 500;
 
 /** One SMTP session. The library's own pool can neither abort a send nor renew a token. */
 export class SmtpConnection implements Connection {

@@ -49,7 +49,7 @@ export interface MailSendResult {
   messageId: string;
   /** The recipients that the server took. */
   accepted: string[];
-  /** The recipients that it refused. They do not get the message. */
+  /** The recipients that it refused for good. They do not get the message. */
   rejected: string[];
   /** Its last reply. */
   response: string;

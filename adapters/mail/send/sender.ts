@@ -8,8 +8,10 @@ import { managerOf, verifyAtStart } from "../manager.ts";
 import type { Pool } from "../pool.ts";
 import { compose } from "./compose.ts";
 import { SmtpConnection } from "./connection.ts";
+import { Delivery } from "./delivery.ts";
 import type { MailClientOptions } from "./options.ts";
 import { type MailSendPayload, type MailSendResult, payloadOf, unsendable } from "./payload.ts";
+import { UnfinishedDeliveries } from "./unfinished.ts";
 
 type Settings = MailClientOptions & { host: string };
 
@@ -22,6 +24,7 @@ export function sender(
   settingsIn: (context: CraftContext) => Settings,
   describe: (exchange: Exchange) => MaybePromise<unknown>,
 ): Required<Pick<Destination<unknown, MailSendResult>, "start" | "send" | "getMetadata">> {
+  const unfinished = new UnfinishedDeliveries();
   return {
     start: (context) => verifyAtStart(context, poolOf(context, settingsIn(context))),
     getMetadata(result) {
@@ -41,18 +44,18 @@ export function sender(
       // With only a default cc or bcc, a body that lost its `to` would look delivered.
       if (!payload.to) throw unsendable("it has no to", "Give the body { to, subject, text }.");
       if (!payload.from) throw unsendable("it has no sender", "Set from, on it or as an option.");
-      const message = await compose(payload, settings, exchange);
-      if (message.envelope.to.length === 0) throw unsendable("it has no recipient");
-      const { accepted, rejected, rejectedErrors = [], response } = await poolOf(
-        exchange.context,
-        settings,
-      )
-        .use((connection) => connection.send(message), exchange.signal);
-      if (rejected.length > 0) {
-        const why = rejectedErrors.map((each) => `${each.recipient} (${each.response})`).join(", ");
-        exchange.logger.warn({ rejected }, `The message was sent, but not to ${why}.`);
+      let delivery = await unfinished.take(exchange, payload);
+      if (!delivery) {
+        const message = await compose(payload, settings, exchange);
+        if (message.envelope.to.length === 0) throw unsendable("it has no recipient");
+        delivery = new Delivery(message);
       }
-      return { messageId: message.messageId, accepted, rejected, response };
+      try {
+        return await delivery.send(poolOf(exchange.context, settings), exchange);
+      } catch (error) {
+        unfinished.keep(exchange, payload, delivery);
+        throw error;
+      }
     },
   };
 }
