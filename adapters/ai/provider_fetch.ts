@@ -18,6 +18,8 @@ export interface Wire {
 /** The SDKs demand a key even for a server that takes none. */
 const NO_KEY = "none";
 const EXCERPT_LENGTH = 500;
+/** OpenAI answers 429 for an account with no credit too, which no wait mends. */
+const NO_CREDIT = /"(code|type)"\s*:\s*"(insufficient_quota|billing_\w+)"/;
 
 /** `what` names the model in messages. */
 export function wireOf(what: string, { apiKey, baseURL, headers, maxResponseBytes }: Access): Wire {
@@ -35,6 +37,13 @@ export function wireOf(what: string, { apiKey, baseURL, headers, maxResponseByte
     if (response.ok) return response;
     const text = await response.text().catch(() => "");
     const { status } = response;
+    if (status === 429 && NO_CREDIT.test(text)) {
+      const body = scrub(text).slice(0, EXCERPT_LENGTH).trim();
+      throw new RoutecraftError("RC5015", `${what} has used up its account's quota: ${body}`, {
+        suggestion: "Add credit to the account, or raise its spending limit.",
+        details: { status, body },
+      });
+    }
     const standard = new Response(text || null, {
       // Gemini answers a bad key with 400.
       status: status === 400 && text.includes("API_KEY_INVALID") ? 401 : status,

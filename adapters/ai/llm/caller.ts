@@ -79,6 +79,8 @@ export async function callerOf(
       maxRetries: 0,
       headers: traceHeadersOf(exchange.headers),
       abortSignal: signal,
+      // checkEnding() reads a refusal there.
+      include: { responseBody: true },
       onWarning,
     }).catch((error) => fail(error, signal));
     signal.throwIfAborted();
