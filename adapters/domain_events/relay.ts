@@ -3,7 +3,10 @@ import * as is from "../../src/options.ts";
 import { nextTurn } from "../../src/platform/turn.ts";
 import { RETRY_RULES, type RetryOptions } from "../../src/resilience/retry.ts";
 import { pause } from "../../src/resilience/sleep.ts";
+import { deferred } from "../../src/values/maybe_promise.ts";
 import { having } from "./adapters.ts";
+import { Claim } from "./claim.ts";
+import { storageRetrier } from "./storage_retry.ts";
 import { relayBatch } from "./relay_batch.ts";
 import type { DomainEvent, EventRouter } from "./router.ts";
 import type { OutboxRow, RelayStorage } from "./storage.ts";
@@ -58,45 +61,47 @@ export function outboxRelay<Router extends EventRouter = EventRouter>(
   return {
     adapterId: "routecraft.adapter.outbox",
     async subscribe(context, handler, { signal }, onReady, route) {
-      const relay = async (owner: string, rows: OutboxRow[], claimedAt: number): Promise<void> => {
-        const ended = new AbortController();
-        let heldUntil = claimedAt + leaseMs;
-        const renewing = (async () => {
-          while (await pause(leaseMs / 4, ended.signal)) {
-            const askedAt = performance.now();
-            // A renewal that fails only lets the claim lapse, and then nothing more is sent.
-            const held = await storage.renew(owner, leaseMs).catch(() => 0);
-            if (held === rows.length) heldUntil = askedAt + leaseMs;
-          }
-        })();
-        const mayGoOn = (): boolean => !signal.aborted && performance.now() < heldUntil;
-        try {
-          const outcome = await relayBatch(rows, {
-            handler: handler as never,
-            route,
-            retry,
-            mayGoOn,
-          });
-          await storage.finish(owner, outcome);
-        } finally {
-          ended.abort();
-          await renewing;
-        }
+      const retrying = storageRetrier(context, route, signal, onReady);
+      /** The claims that are not finished. All but the newest only wait for slow events. */
+      const open = new Set<Promise<void>>();
+      const failures: unknown[] = [];
+
+      const claimNext = async (): Promise<[Claim, OutboxRow[]] | undefined> => {
+        if (signal.aborted) return undefined;
+        // Each claim has its own owner, so that one which could not be finished is never renewed.
+        const claim = new Claim(storage, leaseMs);
+        const rows = await claim.take(batchSize);
+        return rows.length > 0 ? [claim, rows] : undefined;
+      };
+      const relay = async (claim: Claim, rows: OutboxRow[], onRoom: () => void): Promise<void> => {
+        const relaying = { handler: handler as never, route, retry, claim, signal, onRoom };
+        await claim.keepDuring(relayBatch(rows, relaying));
+        await retrying(() => claim.finish());
       };
 
-      while (!signal.aborted) {
-        // Each claim has its own owner, so that one which could not be finished is never renewed.
-        const owner = crypto.randomUUID();
-        const claimedAt = performance.now();
-        const rows = await storage.claim(owner, batchSize, leaseMs);
-        onReady();
-        if (rows.length > 0) {
-          const relaying = relay(owner, rows, claimedAt);
-          context.track(relaying.catch(() => {}));
-          await relaying;
-        } else if (options.untilEmpty) return;
-        await (rows.length === 0 ? pause(pollIntervalMs, signal) : nextTurn());
+      try {
+        while (!signal.aborted && failures.length === 0) {
+          const wasIdle = open.size === 0;
+          const claimed = await retrying(claimNext);
+          if (!claimed) {
+            if (options.untilEmpty && wasIdle) break;
+            await pause(pollIntervalMs, signal);
+            continue;
+          }
+          const [claim, rows] = claimed;
+          const room = deferred();
+          const relaying: Promise<void> = relay(claim, rows, room.resolve)
+            .catch((error) => void failures.push(error))
+            .finally(() => open.delete(relaying));
+          open.add(relaying);
+          context.track(relaying);
+          await Promise.race([relaying, claim.handedBack.then(() => room.promise)]);
+          await nextTurn();
+        }
+      } finally {
+        await Promise.all(open);
       }
+      if (failures.length > 0) throw failures[0];
     },
   };
 }

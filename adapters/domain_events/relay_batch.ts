@@ -6,14 +6,18 @@ import { redactText } from "../../src/logging/redact.ts";
 import { backoffAfter, type RetryOptions } from "../../src/resilience/retry.ts";
 import { Queue } from "../../src/values/queue.ts";
 import { inboundHeaders } from "../bus/headers.ts";
-import type { EventRecord, OutboxOutcome, OutboxRow } from "./storage.ts";
+import type { Claim } from "./claim.ts";
+import type { EventRecord, OutboxRow } from "./storage.ts";
 
 export interface Relaying {
   handler: Handler<EventRecord>;
   route: Route;
   retry: RetryOptions & { maxAttempts: number };
-  /** Whether more rows may be handed over: the source runs, and the claim has not lapsed. */
-  mayGoOn(): boolean;
+  claim: Claim;
+  /** Aborts when the source is told to stop. */
+  signal: AbortSignal;
+  /** Called when no more rows will be sent and the route has room, though some may still run. */
+  onRoom(): void;
 }
 
 /** One line for each aggregate, and one for each ephemeral event. */
@@ -32,9 +36,9 @@ function linesOf(rows: OutboxRow[]): Queue<OutboxRow>[] {
  * Runs claimed rows through the route, in rounds that take the oldest of each aggregate. The next
  * waits for its settlement, so that no batch, concurrency or failure can put it ahead.
  */
-export async function relayBatch(rows: OutboxRow[], given: Relaying): Promise<OutboxOutcome> {
-  const { handler, route, retry, mayGoOn } = given;
-  const outcome: OutboxOutcome = { delivered: [], failed: [] };
+export async function relayBatch(rows: OutboxRow[], given: Relaying): Promise<void> {
+  const { handler, route, retry, claim, signal, onRoom } = given;
+  const mayGoOn = (): boolean => !signal.aborted && claim.maySend;
   const unsettled = new Tally();
   let nextRound: Queue<OutboxRow>[] = [];
 
@@ -48,14 +52,15 @@ export async function relayBatch(rows: OutboxRow[], given: Relaying): Promise<Ou
     headers[HeadersKeys.EVENT_PUBLISHED_AT] = event.timestamp.toJSON();
     if (event.aggregateId != null) headers[HeadersKeys.EVENT_KEY] = event.aggregateId;
     unsettled.add();
+    claim.began(position);
     return handler(event, headers, (settlement) => {
       if (settlement.ack) {
-        outcome.delivered.push(position);
+        claim.delivered(position);
         if (line.size > 0) nextRound.push(line);
       } else {
         const waitMs = backoffAfter(attempt, retry, settlement.error);
         const message = redactText(messageOf(settlement.error)).replaceAll("\0", "").slice(0, 4000);
-        outcome.failed.push({ position, waitMs, error: message });
+        claim.failed({ position, waitMs, error: message });
       }
       unsettled.done();
     }, { error, redelivers: attempt < retry.maxAttempts });
@@ -64,6 +69,8 @@ export async function relayBatch(rows: OutboxRow[], given: Relaying): Promise<Ou
   for (let round = linesOf(rows); round.length > 0 && mayGoOn(); round = nextRound) {
     nextRound = [];
     for (const line of round) {
+      // Steps that only compute give the claim's timer no turn.
+      if (claim.isRenewalDue) await claim.keepUp();
       if (!mayGoOn()) break;
       // A row that failed may have failed its whole batch, and must not do so for ever.
       const alone = route.definition.batch && line.peek()!.failures > 0;
@@ -72,7 +79,9 @@ export async function relayBatch(rows: OutboxRow[], given: Relaying): Promise<Ou
       if (alone) route.flush();
     }
     route.flush();
-    await unsettled.idle();
+    await Promise.race([unsettled.idle(), claim.handedBack]);
   }
-  return outcome;
+  // A route that batches takes more events even while it is stuck, and they would be stuck too.
+  if (!route.definition.batch) onRoom();
+  await unsettled.idle();
 }

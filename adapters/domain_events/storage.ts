@@ -95,6 +95,11 @@ export interface RelayStorage {
   renew(owner: string, leaseMs: number): Promise<number>;
   /** In one transaction: deletes the delivered, holds the failed, and frees the rest of `owner`'s. */
   finish(owner: string, outcome: OutboxOutcome): Promise<void>;
+  /**
+   * As `finish`, but `owner` keeps its claim on the positions in `kept`, which are still running.
+   * Without it, a slow event holds all the rows that were claimed with it.
+   */
+  finishExcept?(owner: string, outcome: OutboxOutcome, kept: readonly string[]): Promise<void>;
 }
 
 /** What `sqliteEventStorage` and `postgresEventStorage` give. */

@@ -1,9 +1,12 @@
 // @ts-types="@types/pg"
 import pg from "pg";
-import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
+import { fieldOf, type RoutecraftError } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
 import { newerFormat } from "../../src/state/codec.ts";
 import { serverUrl } from "../core/server_url.ts";
+import { explain } from "./errors.ts";
+import { Pool } from "./pool.ts";
+import { queryWrapped } from "./wrapped_query.ts";
 
 /** Which PostgreSQL server to use. */
 export interface PostgresOptions {
@@ -34,12 +37,34 @@ export interface Format {
 /** "WCfm": the advisory lock under which replicas take turns to make tables. */
 const FORMAT_LOCK = 0x5743666d;
 
+/** For work that must see what others committed while it waited for a lock, whatever the default. */
+const READ_COMMITTED = "BEGIN ISOLATION LEVEL READ COMMITTED";
+
+// The application may take its time in a transaction, so the server ends one only when the machine
+// at the other end has not answered for a minute.
+const BEGIN_APPLICATION = `BEGIN; SET LOCAL tcp_keepalives_idle = 30;
+  SET LOCAL tcp_keepalives_interval = 10; SET LOCAL tcp_keepalives_count = 3`;
+
+/** A statement that sets a parameter until the transaction ends, and gives no rows. */
+const setLocal = (name: string, value: string): string =>
+  `SELECT WHERE set_config('${name}', ${value}, true) IS NULL`;
+const SAVE_TIMEOUT = setLocal("waycraft.timeout", "current_setting('statement_timeout')");
+const RESTORE_TIMEOUT = setLocal("statement_timeout", "current_setting('waycraft.timeout')");
+
+/** PostgreSQL takes whole milliseconds that fit in 32 bits, and reads 0 as no limit. */
+const wholeMs = (ms: number): number => Math.min(Math.ceil(ms), 2 ** 31 - 1);
+
 /** A pool that is made on first need, and whose tables are checked or made before the first query. */
 export class Database {
   readonly #options: Required<PostgresOptions>;
   readonly #format: Format;
   readonly #server: string;
-  #pool: Promise<pg.Pool> | undefined;
+  /**
+   * The server's own limit for a statement, a little under the client's so that it ends the
+   * statement first. It is set in each transaction: PgBouncer keeps no setting from one to the next.
+   */
+  readonly #serverTimeoutMs: number;
+  #pool: Promise<Pool> | undefined;
 
   constructor(owner: string, options: PostgresOptions, format: Format) {
     if (typeof options === "string") throw is.badOption(owner, "the URL must be given as { url }");
@@ -48,12 +73,13 @@ export class Database {
     const { host, pathname } = serverUrl(owner, options.url, ["postgres", "postgresql"]);
     const { url, maxConnections = 10, timeoutMs = 10_000 } = options;
     this.#options = { url, maxConnections, timeoutMs };
+    this.#serverTimeoutMs = wholeMs(timeoutMs * 0.9);
     this.#format = format;
     this.#server = `PostgreSQL at ${host}${pathname}`;
   }
 
   /** Resolves once the tables are there. */
-  ready(): Promise<pg.Pool> {
+  ready(): Promise<Pool> {
     const pool = this.#pool ??= this.#open().catch((error) => {
       if (this.#pool === pool) this.#pool = undefined;
       throw error;
@@ -61,25 +87,39 @@ export class Database {
     return pool;
   }
 
-  /** Runs one of Waycraft's own statements, in a transaction's connection or else on the pool. */
+  /** Runs one of Waycraft's own statements, in a transaction's connection or else by itself. */
   async query<Row>(text: string, values?: unknown[], on?: PostgresConnection): Promise<Row[]> {
-    const target = on ?? await this.ready();
+    const { timeoutMs } = this.#options;
+    if (!on) {
+      const wrapped = { before: this.#begin(), text, values, after: ["COMMIT"] };
+      return await this.#alone((client) => queryWrapped(client, wrapped, timeoutMs)) as Row[];
+    }
     try {
-      // The caller's own connection may be any driver's, and has the caller's own timeouts.
-      const isPg = target instanceof pg.Client || target instanceof pg.Pool;
-      const config = { text, values, query_timeout: this.#options.timeoutMs };
-      return (await (isPg ? target.query(config) : target.query(text, values))).rows as Row[];
+      // The caller's own connection may be any driver's, and then has the caller's own timeouts.
+      if (!(on instanceof pg.Client)) return (await on.query(text, values)).rows as Row[];
+      const before = [SAVE_TIMEOUT, setLocal("statement_timeout", `'${this.#serverTimeoutMs}'`)];
+      const wrapped = { before, text, values, after: [RESTORE_TIMEOUT] };
+      return await queryWrapped(on, wrapped, timeoutMs) as Row[];
     } catch (error) {
-      throw this.#explain(error);
+      throw explain(this.#server, error);
     }
   }
 
+  /**
+   * Runs statements as one transaction, sent in one message. The server begins only when it has all
+   * of it, and commits without hearing from the client again, so a client that vanishes keeps no
+   * lock. They must give few rows, or the server would wait for the client to read them. Resolves
+   * with how many rows the last one changed.
+   */
+  async atOnce(statements: string[]): Promise<number> {
+    const text = [...this.#begin(), ...statements, "COMMIT"].join(";\n");
+    const results = await this.#alone((client) => this.#send(client, text));
+    return (results as pg.QueryResult[]).at(-2)!.rowCount ?? 0;
+  }
+
   /** What `work` throws is passed on as it is. */
-  async transaction<T>(
-    work: (connection: PostgresConnection) => Promise<T>,
-    begin?: string,
-  ): Promise<T> {
-    return await this.#transact(await this.ready(), work, begin);
+  async transaction<T>(work: (connection: PostgresConnection) => Promise<T>): Promise<T> {
+    return await this.#transact(await this.ready(), BEGIN_APPLICATION, work);
   }
 
   async close(): Promise<void> {
@@ -88,42 +128,73 @@ export class Database {
     await pool?.then((open) => open.end(), () => {});
   }
 
-  async #transact<T>(
-    pool: pg.Pool,
-    work: (connection: PostgresConnection) => Promise<T>,
-    begin = "BEGIN",
-  ): Promise<T> {
-    const client = await pool.connect().catch((error) => Promise.reject(this.#explain(error)));
-    let broken = false;
+  #begin(): string[] {
+    return [READ_COMMITTED, `SET LOCAL statement_timeout = ${this.#serverTimeoutMs}`];
+  }
+
+  #send(client: pg.PoolClient, text: string): Promise<unknown> {
+    return client.query({ text, query_timeout: this.#options.timeoutMs } as pg.QueryConfig);
+  }
+
+  /** Runs work that begins and commits by itself. If it fails, its connection is not used again. */
+  async #alone<T>(work: (client: pg.PoolClient) => Promise<T>): Promise<T> {
+    const pool = await this.ready();
+    const client = await this.#take(pool);
     try {
-      await this.query(begin, undefined, client);
       const result = await work(client);
-      // After a failed statement COMMIT would roll back in silence. Any other statement says so.
-      await this.query("SELECT; COMMIT", undefined, client);
+      client.release();
       return result;
     } catch (error) {
-      await this.query("ROLLBACK", undefined, client).catch(() => broken = true);
-      throw error;
-    } finally {
-      client.release(broken);
+      pool.discard(client);
+      throw this.#failed(pool, error);
     }
   }
 
-  async #open(): Promise<pg.Pool> {
-    const { url, maxConnections, timeoutMs } = this.#options;
-    const pool = new pg.Pool({
-      connectionString: url,
-      max: maxConnections,
-      connectionTimeoutMillis: timeoutMs,
-      fallback_application_name: "waycraft",
-      allowExitOnIdle: true,
-      keepAlive: true,
-    });
-    // A lost connection fails the query that uses it. Unheard, its event would end the process.
-    pool.on("error", () => {}).on("connect", (client) => client.on("error", () => {}));
+  async #transact<T>(
+    pool: Pool,
+    begin: string,
+    work: (client: pg.PoolClient) => Promise<T>,
+  ): Promise<T> {
+    const client = await this.#take(pool);
+    const send = (text: string) =>
+      this.#send(client, text).catch((error) => Promise.reject(this.#failed(pool, error)));
     try {
-      const begin = `${READ_COMMITTED}; SELECT pg_advisory_xact_lock(${FORMAT_LOCK})`;
-      await this.#transact(pool, (connection) => this.#ensureTables(connection), begin);
+      await send(begin);
+      const result = await work(client);
+      // After a failed statement COMMIT would roll back in silence. Any other statement says so.
+      await send("SELECT; COMMIT");
+      client.release();
+      return result;
+    } catch (error) {
+      // On a silent link a ROLLBACK would only wait for a second timeout. Closing rolls back too.
+      if (fieldOf(error, "code") === "RC5010") pool.discard(client);
+      else await send("ROLLBACK").then(() => client.release(), () => pool.discard(client));
+      throw error;
+    }
+  }
+
+  #take(pool: Pool): Promise<pg.PoolClient> {
+    return pool.take().catch((error) => Promise.reject(explain(this.#server, error)));
+  }
+
+  #failed(pool: Pool, cause: unknown): RoutecraftError {
+    const error = explain(this.#server, cause);
+    // The others lead the same way, and each would cost a caller a timeout to find that out.
+    if (error.code === "RC5010") pool.replaceAll();
+    return error;
+  }
+
+  async #open(): Promise<Pool> {
+    const { url, maxConnections, timeoutMs } = this.#options;
+    const pool = new Pool(url, maxConnections, timeoutMs);
+    const begin = [
+      ...this.#begin(),
+      // A replica that vanishes with the lock loses it before those that wait for it give up.
+      `SET LOCAL idle_in_transaction_session_timeout = ${wholeMs(timeoutMs / 2)}`,
+      `SELECT pg_advisory_xact_lock(${FORMAT_LOCK})`,
+    ].join("; ");
+    try {
+      await this.#transact(pool, begin, (connection) => this.#ensureTables(connection));
       return pool;
     } catch (error) {
       await pool.end();
@@ -132,7 +203,7 @@ export class Database {
   }
 
   /** Tables that are there need no right to create. */
-  async #ensureTables(on: PostgresConnection): Promise<void> {
+  async #ensureTables(on: pg.PoolClient): Promise<void> {
     const { name, version, tables } = this.#format;
     const ask = (text: string, values?: unknown[]) =>
       this.query<Record<string, unknown>>(text, values, on);
@@ -142,37 +213,14 @@ export class Database {
     const [row] = await ask("SELECT version FROM waycraft_formats WHERE name = $1", [name]);
     if (row?.version === version) return;
     if (row) throw newerFormat(`The ${name} storage in ${this.#server}`, row.version, version);
-    await ask(tables);
+    await this.#send(on, tables).catch((error) => Promise.reject(explain(this.#server, error)));
     await ask("INSERT INTO waycraft_formats VALUES ($1, $2)", [name, version]);
-  }
-
-  #explain(cause: unknown): RoutecraftError {
-    const state = String(fieldOf(cause, "code"));
-    const said = messageOf(cause) || state;
-    const isServers = fieldOf(cause, "severity") !== undefined;
-    const details = isServers ? { sqlState: state } : undefined;
-    if (state.startsWith("28") || said.startsWith("SASL")) {
-      return new RoutecraftError("RC5012", `${this.#server} refused the login: ${said}.`, {
-        suggestion: "Check the user name and the password.",
-      });
-    }
-    if (!isServers || /^(08|57P|53300|25006)/.test(state)) {
-      return new RoutecraftError("RC5010", `Cannot reach ${this.#server}: ${said}.`, {
-        suggestion: "Check that it is up, and that the URL is right.",
-        details,
-      });
-    }
-    // Deadlocks, serialization failures, cancelled statements and a full disk may all pass.
-    const retryable = /^(40|53|55P03|57014)/.test(state);
-    return new RoutecraftError("RC6005", `${this.#server} failed: ${said}.`, {
-      retryable,
-      details,
-    });
   }
 }
 
-/** For work that must see what others committed while it waited for a lock, whatever the default. */
-export const READ_COMMITTED = "BEGIN ISOLATION LEVEL READ COMMITTED";
+/** A value as SQL, for `atOnce`, whose one message cannot carry values apart from its text. */
+export const literal = (value: string | number): string =>
+  pg.Client.prototype.escapeLiteral(String(value).replaceAll("\0", ""));
 
 /** SQL for the server's time, `ms` milliseconds from now. */
 export const fromNow = (ms: string): string =>

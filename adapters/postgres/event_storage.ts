@@ -8,14 +8,14 @@ import {
   recordOf,
   valuesOf,
 } from "../domain_events/rows.ts";
-import type { ReadyEventStorage } from "../domain_events/storage.ts";
+import type { OutboxOutcome, ReadyEventStorage } from "../domain_events/storage.ts";
 import { runIn, transactionOf } from "../domain_events/transactions.ts";
 import {
   Database,
   fromNow,
+  literal,
   type PostgresConnection,
   type PostgresOptions,
-  READ_COMMITTED,
 } from "./database.ts";
 import { EVENT_FORMAT } from "./event_tables.ts";
 
@@ -37,8 +37,7 @@ const LOCK_AGGREGATES = `
   ON CONFLICT (type, id) DO UPDATE SET id = excluded.id WHERE false`;
 
 /** Relays take turns to change claims, so that each sees all that the others hold. "WCob". */
-const BEGIN_RELAY =
-  `${READ_COMMITTED}; SELECT pg_advisory_xact_lock(${0x57436f62}, 'waycraft_outbox'::regclass::int)`;
+const TAKE_TURN = `SELECT pg_advisory_xact_lock(${0x57436f62}, 'waycraft_outbox'::regclass::int)`;
 
 const AGGREGATE = "length(aggregate_type) || ':' || aggregate_type || aggregate_id";
 
@@ -51,6 +50,33 @@ const claimable = (limit: string): string => `
     WHERE held_until > statement_timestamp() AND aggregate_id IS NOT NULL
   ) ? (${AGGREGATE}), false)
   ORDER BY position LIMIT ${limit}`;
+
+// A relay on a server that has turned read-only must try to write, or it would never find out.
+const IS_WORTH_CLAIMING = `
+  SELECT WHERE EXISTS (${claimable("1")}) OR current_setting('transaction_read_only')::boolean`;
+
+const arrayOf = (type: string, values: readonly (string | number)[]): string =>
+  `ARRAY[${values.map(literal)}]::${type}[]`;
+
+/** The statements that store an outcome, and free the rest of `owner`'s rows but for `kept`. */
+function finishing(owner: string, outcome: OutboxOutcome, kept: readonly string[]): string[] {
+  const { delivered, failed } = outcome;
+  const failures = [
+    arrayOf("bigint", failed.map(({ position }) => position)),
+    arrayOf("float8", failed.map(({ waitMs }) => waitMs)),
+    arrayOf("text", failed.map(({ error }) => error)),
+  ];
+  const hold = `UPDATE waycraft_outbox
+    SET owner = NULL, failures = failures + 1, last_error = error, held_until = ${fromNow("wait")}
+    FROM unnest(${failures}) AS failed (at, wait, error)
+    WHERE position = at AND owner = ${literal(owner)}`;
+  return [
+    `DELETE FROM waycraft_outbox WHERE position = ANY (${arrayOf("bigint", delivered)})`,
+    ...failed.length > 0 ? [hold] : [],
+    `UPDATE waycraft_outbox SET owner = NULL, held_until = NULL
+    WHERE owner = ${literal(owner)} AND position <> ALL (${arrayOf("bigint", kept)})`,
+  ];
+}
 
 /** Domain events and their outbox in PostgreSQL, in tables that it makes itself. */
 export function postgresEventStorage(
@@ -69,8 +95,7 @@ export function postgresEventStorage(
     await database.query(sql, columns, transactionOf(ctx));
     return { ids: ids as string[] };
   };
-  const asRelay = <T>(work: (on: PostgresConnection) => Promise<T>): Promise<T> =>
-    database.transaction(work, BEGIN_RELAY);
+  const asRelay = (...statements: string[]) => database.atOnce([TAKE_TURN, ...statements]);
 
   return {
     transaction: (work) => database.transaction((transaction) => runIn({ transaction }, work)),
@@ -95,42 +120,22 @@ export function postgresEventStorage(
         await insert(`waycraft_outbox (${COLUMNS}, metadata)`, records.map(outboxValuesOf), ctx),
       async claim(owner, limit, leaseMs) {
         // A relay with nothing to take only reads, and so never keeps another waiting.
-        if ((await database.query(claimable("1"))).length === 0) return [];
-        const sql = `UPDATE waycraft_outbox SET owner = $1, held_until = ${fromNow("$3")}
-          WHERE position = ANY (ARRAY(${claimable("$2")}))
-          RETURNING ${READ}, metadata::text, failures`;
-        const values = [owner, limit, leaseMs];
-        return outboxRowsOf(await asRelay((on) => database.query<OutboxColumns>(sql, values, on)));
+        if ((await database.query(IS_WORTH_CLAIMING)).length === 0) return [];
+        const claimed = await asRelay(`UPDATE waycraft_outbox
+          SET owner = ${literal(owner)}, held_until = ${fromNow(literal(leaseMs))}
+          WHERE position = ANY (ARRAY(${claimable(literal(limit))}))`);
+        if (claimed === 0) return [];
+        // Read after the lock is given back, since large rows take as long as the link makes them.
+        const sql =
+          `SELECT ${READ}, metadata::text, failures FROM waycraft_outbox WHERE owner = $1`;
+        return outboxRowsOf(await database.query<OutboxColumns>(sql, [owner]));
       },
       renew: (owner, leaseMs) =>
-        asRelay(async (on) => {
-          const sql = `UPDATE waycraft_outbox SET held_until = ${fromNow("$2")}
-            WHERE owner = $1 AND held_until > statement_timestamp() RETURNING 1`;
-          return (await database.query(sql, [owner, leaseMs], on)).length;
-        }),
-      finish: (owner, { delivered, failed }) =>
-        asRelay(async (on) => {
-          const run = (sql: string, ...values: unknown[]) => database.query(sql, values, on);
-          await run("DELETE FROM waycraft_outbox WHERE position = ANY ($1::bigint[])", delivered);
-          if (failed.length > 0) {
-            await run(
-              `UPDATE waycraft_outbox
-              SET owner = NULL, failures = failures + 1, last_error = error, held_until = ${
-                fromNow("wait")
-              }
-              FROM unnest($2::bigint[], $3::float8[], $4::text[]) AS failed (at, wait, error)
-              WHERE position = at AND owner = $1`,
-              owner,
-              failed.map(({ position }) => position),
-              failed.map(({ waitMs }) => waitMs),
-              failed.map(({ error }) => error),
-            );
-          }
-          await run(
-            "UPDATE waycraft_outbox SET owner = NULL, held_until = NULL WHERE owner = $1",
-            owner,
-          );
-        }),
+        asRelay(`UPDATE waycraft_outbox SET held_until = ${fromNow(literal(leaseMs))}
+          WHERE owner = ${literal(owner)} AND held_until > clock_timestamp()`),
+      finish: async (owner, outcome) => void await asRelay(...finishing(owner, outcome, [])),
+      finishExcept: async (owner, outcome, kept) =>
+        void await asRelay(...finishing(owner, outcome, kept)),
     },
   };
 }

@@ -25,6 +25,8 @@ export function openDatabase(path: string): Sqlite.DatabaseSync {
   });
 }
 
+const FULL = /disk is full|ENOSPC/i;
+
 const CAUSES: [RegExp, string, string][] = [
   [/locked|busy/i, "is locked by another process", "Wait for that process, or end it."],
   [/readonly|read-only|EACCES|EROFS/i, "is read-only", "Make it and its folder writable."],
@@ -33,7 +35,7 @@ const CAUSES: [RegExp, string, string][] = [
     "is corrupt, or not a database",
     "Restore it from a backup, or move it away to start afresh.",
   ],
-  [/disk is full|ENOSPC/i, "cannot grow, because the disk is full", "Free some space."],
+  [FULL, "cannot grow, because the disk is full", "Free some space."],
   [
     /unable to open|EISDIR|ENOTDIR|EEXIST/i,
     "cannot be opened",
@@ -53,6 +55,6 @@ export function databaseError(what: string, cause: unknown): RoutecraftError {
   return new RoutecraftError("RC6005", `${what} ${problem ?? `failed: ${messageOf(cause)}`}.`, {
     cause,
     suggestion,
-    retryable: isLocked(cause),
+    retryable: isLocked(cause) || FULL.test(text),
   });
 }

@@ -5,12 +5,14 @@ import { setDelay, sleep } from "../../src/resilience/sleep.ts";
 import { WaitLine } from "../../src/resilience/wait_line.ts";
 import { databaseError, isLocked, openDatabase } from "./database.ts";
 import { ensureEventTables, hasEventTables } from "./event_tables.ts";
+import { RollbackGuard } from "./rollback.ts";
 
 /** One connection that callers take turns on, so that none sees or joins another's transaction. */
 export class EventDatabase {
   readonly #path: string;
   readonly #busyTimeoutMs: number;
   readonly #line = new WaitLine();
+  readonly #guard = new RollbackGuard();
   #database: DatabaseSync | undefined;
   #taken = false;
 
@@ -37,6 +39,7 @@ export class EventDatabase {
     return this.#inTurn(async () => {
       const database = await this.#whenFree(() => this.#open());
       await this.#whenFree(() => database.exec("BEGIN IMMEDIATE"));
+      this.#guard.begin();
       try {
         const result = await work(database);
         await this.#whenFree(() => database.exec("COMMIT"));
@@ -44,6 +47,8 @@ export class EventDatabase {
       } catch (error) {
         rollBack(database);
         throw error;
+      } finally {
+        this.#guard.end();
       }
     });
   }
@@ -107,6 +112,7 @@ export class EventDatabase {
         ensureEventTables(database, path);
         database.exec("COMMIT");
       }
+      this.#guard.watch(database);
       return this.#database = database;
     } catch (error) {
       database.close();

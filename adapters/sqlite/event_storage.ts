@@ -10,10 +10,11 @@ import {
   recordOf,
   valuesOf,
 } from "../domain_events/rows.ts";
-import type { ReadyEventStorage } from "../domain_events/storage.ts";
+import type { OutboxOutcome, ReadyEventStorage } from "../domain_events/storage.ts";
 import { runIn, transactionOf } from "../domain_events/transactions.ts";
 import { EventDatabase } from "./event_database.ts";
 import { ensureEventTables } from "./event_tables.ts";
+import { requireTransaction } from "./rollback.ts";
 
 /** The options of {@link sqliteEventStorage}. */
 export interface SqliteEventStorageOptions {
@@ -58,12 +59,29 @@ export function sqliteEventStorage(
     });
   const insert = (into: string, database: DatabaseSync, rows: (string | null)[][]) => {
     if (rows.length === 0) return { ids: [] };
+    requireTransaction(database);
     const statement = database.prepare(`INSERT INTO ${into} VALUES (${rows[0].map(() => "?")})`);
     for (const row of rows) statement.run(...row);
     return { ids: rows.map(([id]) => id!) };
   };
   const change = <T>(work: (database: DatabaseSync) => T): Promise<T> =>
     file.transaction((database) => file.explained(() => work(database)));
+  const finishExcept = (owner: string, outcome: OutboxOutcome, kept: readonly string[]) =>
+    change((database) => {
+      const remove = database.prepare("DELETE FROM waycraft_outbox WHERE position = ?");
+      const hold = database.prepare(`
+        UPDATE waycraft_outbox
+        SET owner = NULL, failures = failures + 1, last_error = ?, held_until = ?
+        WHERE position = ? AND owner = ?`);
+      for (const position of outcome.delivered) remove.run(position);
+      for (const { error, waitMs, position } of outcome.failed) {
+        hold.run(error, Date.now() + waitMs, position, owner);
+      }
+      database.prepare(`
+        UPDATE waycraft_outbox SET owner = NULL, held_until = NULL
+        WHERE owner = ? AND position NOT IN (SELECT value FROM json_each(?))
+      `).run(owner, JSON.stringify(kept.map(Number)));
+    });
 
   return {
     transaction: (work) =>
@@ -115,21 +133,8 @@ export function sqliteEventStorage(
             `).run({ owner, now: Date.now(), leaseMs }).changes,
           )
         ),
-      finish: (owner, { delivered, failed }) =>
-        change((database) => {
-          const remove = database.prepare("DELETE FROM waycraft_outbox WHERE position = ?");
-          const hold = database.prepare(`
-            UPDATE waycraft_outbox
-            SET owner = NULL, failures = failures + 1, last_error = ?, held_until = ?
-            WHERE position = ? AND owner = ?`);
-          for (const position of delivered) remove.run(position);
-          for (const { error, waitMs, position } of failed) {
-            hold.run(error, Date.now() + waitMs, position, owner);
-          }
-          database
-            .prepare("UPDATE waycraft_outbox SET owner = NULL, held_until = NULL WHERE owner = ?")
-            .run(owner);
-        }),
+      finish: (owner, outcome) => finishExcept(owner, outcome, []),
+      finishExcept,
     },
   };
 }

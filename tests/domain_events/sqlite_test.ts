@@ -1,7 +1,13 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { test } from "node:test";
+import { craft } from "@waycraft/waycraft";
+import { outboxRelay } from "@waycraft/waycraft/domain-events";
 import { sqliteEventStorage } from "@waycraft/waycraft/sqlite";
+import { spy } from "@waycraft/waycraft/testing";
+import { range } from "../bus/contract.ts";
+import { until } from "../support/peers.ts";
+import { running } from "../support/running.ts";
 import { tempFolder, withFolder } from "../support/temp.ts";
 import { changed, clientOn } from "./shop.ts";
 import { storageContract } from "./storage_contract.ts";
@@ -50,3 +56,53 @@ test("SQLite: a file that is no database is named, and left as it is", () =>
     await assert.rejects(client.publish(changed("A", 1)), /shop.db is corrupt, or not a database/);
     assert.equal(folder.read("shop.db"), "sku,quantity\n".repeat(50));
   }));
+
+/** SQLite then fails as on a full disk, once the connection needs more than `spare` new pages. */
+function limitSize(database, spare) {
+  const { page_count: pages } = database.prepare("PRAGMA page_count").get();
+  database.exec(`PRAGMA max_page_count = ${pages + spare}`);
+}
+
+for (const whose of ["the storage's", "the caller's own"]) {
+  test(`SQLite: nothing commits after a full disk rolled back ${whose} transaction`, () =>
+    withFolder({}, async (folder) => {
+      const path = folder.path("shop.db");
+      const storage = sqliteEventStorage({ path });
+      const client = clientOn(storage);
+      await storage.transaction((ctx) => ctx.transaction.exec("CREATE TABLE orders (note)"));
+      using own = new DatabaseSync(path);
+      const work = async (ctx) => {
+        const insert = ctx.transaction.prepare("INSERT INTO orders VALUES (?)");
+        limitSize(ctx.transaction, 10);
+        insert.run("the change");
+        assert.throws(() => insert.run("x".repeat(1e6)), /disk is full/);
+        if (ctx.transaction !== own) assert.throws(() => insert.run("more"), /rolled this/);
+        await client.publish(changed("A", 1), { ctx });
+      };
+      const done = whose === "the storage's"
+        ? storage.transaction(work)
+        : (own.exec("BEGIN"), work({ transaction: own }));
+      await assert.rejects(done, /rolled it back after an error/);
+      const count = (table) => own.prepare(`SELECT count(*) AS n FROM ${table}`).get().n;
+      assert.deepEqual(["orders", "waycraft_events", "waycraft_outbox"].map(count), [0, 0, 0]);
+      await client.publish(changed("A", 2)).finally(storage.close);
+      assert.equal(count("waycraft_outbox"), 1);
+    }));
+}
+
+test("SQLite: the relay outlasts a full disk, unhealthy meanwhile", async () => {
+  const [storage, out] = [sqliteEventStorage({ path: ":memory:" }), spy()];
+  const source = outboxRelay({ storage: storage.outbox, pollIntervalMs: 5, batchSize: 500 });
+  await running([craft().id("relay").from(source).to(out)], [], async ({ ctx, named }) => {
+    await storage.transaction(async (ctx) => {
+      await clientOn(storage).publish(range(500).map((n) => changed("A", n)), { ctx });
+      limitSize(ctx.transaction, 0);
+    });
+    await until("the fault", () => ctx.getRoute("relay").status !== "running");
+    assert.match(named("route:unhealthy")[0].error.message, /the disk is full/);
+    await storage.transaction(({ transaction }) => limitSize(transaction, 10_000));
+    await until("the events", () => out.received.length === 500);
+    assert.deepEqual(out.receivedBodies().map(({ payload }) => payload.n), range(500));
+    assert.equal(ctx.getRoute("relay").status, "running");
+  }).finally(storage.close);
+});

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { craft, HeadersKeys, memoryState } from "@waycraft/waycraft";
 import { createEventHistory, outboxRelay } from "@waycraft/waycraft/domain-events";
 import { spy, testContext } from "@waycraft/waycraft/testing";
-import { range } from "../bus/contract.ts";
+import { compute, range } from "../bus/contract.ts";
 import { repoPath, runCraft } from "../support/cli.ts";
 import { latch, turns, wait } from "../support/fake_time.ts";
 import { until } from "../support/peers.ts";
@@ -26,8 +26,11 @@ export async function withStorage({ open, cleanUp, ...database }, body) {
       storage: storages[0],
       client: clientOn(storages[0]),
       emptied: () => until("an empty outbox", async () => await count("waycraft_outbox") === 0),
-      async relay(send, { start = craft(), config = {}, ...options } = {}) {
-        const storage = storages[storages.push(open()) - 1].outbox;
+      async relay(
+        send,
+        { start = craft(), config = {}, wrap = (outbox) => outbox, ...options } = {},
+      ) {
+        const storage = wrap(storages[storages.push(open()) - 1].outbox);
         const source = outboxRelay({
           storage,
           pollIntervalMs: 5,
@@ -182,6 +185,54 @@ export function storageContract(test, label, fresh) {
     mended = true;
     await on.emptied();
     assert.deepEqual(byAggregate(delivered).stuck, range(20));
+  });
+
+  for (
+    const [how, relays, start] of [["another relay", 2, craft], [
+      "its own",
+      1,
+      () => craft().concurrency(2),
+    ]]
+  ) {
+    check(`an event that hangs leaves the rest of its batch to ${how}`, async (on) => {
+      const [began, finish, sent] = [latch(), latch(), []];
+      const ids = ["before", "hung", "after", "last"];
+      await on.client.publish(range(3).flatMap((n) => ids.map((id) => changed(id, n))));
+      const send = ({ body }) => {
+        sent.push(body);
+        if (body.aggregateId === "hung") return began.open(), finish;
+      };
+      try {
+        await on.relay(send, { start: start() });
+        await began;
+        if (relays === 2) await on.relay(send);
+        await until("the others", async () => await on.count("waycraft_outbox") === 3, 20_000);
+        const all = range(3);
+        assert.deepEqual(byAggregate(sent), { before: all, hung: [0], after: all, last: all });
+      } finally {
+        finish.open();
+      }
+      await on.emptied();
+      assert.deepEqual([byAggregate(sent).hung, sent.length], [range(3), 12]);
+    });
+  }
+
+  check("a relay whose steps only compute keeps its claim", async (on) => {
+    const calls = [];
+    await on.client.publish(range(10).map((n) => changed(`${n}`, n)));
+    await on.relay(({ headers }) => {
+      compute(120);
+      calls.push(headers[HeadersKeys.EVENT_KEY]);
+    }, {
+      leaseMs: 1000,
+      untilEmpty: true,
+      wrap: (outbox) => ({
+        ...outbox,
+        claim: (...args) => (calls.push("claim"), outbox.claim(...args)),
+      }),
+    });
+    await on.emptied();
+    assert.deepEqual(calls.slice(0, 11), ["claim", ...range(10).map(String)]);
   });
 
   check("past maxAttempts, an unreadable row is a dead letter and the rest go on", async (on) => {

@@ -1,18 +1,39 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 
-/** Stands between a worker and the soak's own server on a loopback port, so that it can be cut. */
+/** Stands between a client and the test's own server on a loopback port, so that the link can fail. */
 export async function startProxy(port) {
   const sockets = new Set();
+  const silent = new WeakSet();
+  let trigger;
+  const silence = () => sockets.forEach((socket) => silent.add(socket));
   const server = createServer({ noDelay: true }, (near) => {
     const far = connect({ port, host: "127.0.0.1", noDelay: true });
     for (const [one, other] of [[near, far], [far, near]]) {
       sockets.add(one);
-      one.on("error", () => {}).on("close", () => (sockets.delete(one), other.destroy()));
-      one.pipe(other);
+      one.on("error", () => {}).on("close", () => {
+        sockets.delete(one);
+        if (!silent.has(one)) other.end();
+      });
+      one.on("data", (bytes) => {
+        if (silent.has(one)) return;
+        other.write(bytes);
+        if (!trigger?.pattern.test(bytes.toString("latin1"))) return;
+        silence();
+        trigger.resolve();
+        trigger = undefined;
+      });
     }
   }).listen(0, "127.0.0.1");
   await once(server, "listening");
   const cut = () => sockets.forEach((socket) => socket.destroy());
-  return { port: server.address().port, cut, close: () => (cut(), server.close()) };
+  return {
+    port: server.address().port,
+    cut,
+    /** The open connections carry nothing more, not even their end, as when a machine vanishes. */
+    silence,
+    /** Resolves when bytes that match have been passed on, and the link has gone silent. */
+    silenceAfter: (pattern) => new Promise((resolve) => trigger = { pattern, resolve }),
+    close: () => (cut(), server.close()),
+  };
 }

@@ -15,8 +15,8 @@ const PASSWORD = "s3cret/pw";
 export const postgresTest = testNeeding(initdb, "apt-get install postgresql");
 export const hasPostgres = initdb !== undefined;
 
-/** PostgreSQL refuses to run as root. */
-function unprivileged() {
+/** PostgreSQL and PgBouncer refuse to run as root. */
+export function unprivileged() {
   if (process.getuid?.() !== 0) return {};
   const id = (flag) => Number(execFileSync("id", [flag, "nobody"], { encoding: "utf8" }));
   return { uid: id("-u"), gid: id("-g") };
@@ -87,6 +87,17 @@ export async function startPostgres() {
       const name = `test_${++databases}`;
       await sql(server.url, `CREATE DATABASE ${name}`);
       return urlOf(name);
+    },
+    /**
+     * As a failover does: ends every session of a database, and makes those that begin before
+     * the returned function is called read-only for as long as they last.
+     */
+    async demote(url) {
+      const name = new URL(url).pathname.slice(1);
+      const run = (text) => sql(urlOf("template1"), text);
+      await run(`ALTER DATABASE ${name} SET default_transaction_read_only = on`);
+      await run(`SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '${name}'`);
+      return () => run(`ALTER DATABASE ${name} RESET default_transaction_read_only`);
     },
     /** Stops it abruptly, as a crash would. */
     halt: () => (kill(), exited),
