@@ -33,6 +33,12 @@ export interface StoredEvent {
 export interface Delivery extends StoredEvent {
   /** Which attempt this is, from 1. */
   attempt: number;
+  /**
+   * Set when an attempt has failed: the time before which the next must not run, in epoch
+   * milliseconds, and whether the error's `retryAfterMs` asked for it. A broker that keeps it with
+   * the attempt, and gives it to the next reader, makes a retry's wait outlast a restart.
+   */
+  wait?: { readonly until: number; readonly asked: boolean } | undefined;
   /** Why it must go to the dead letters without being run. */
   readonly refusal?: Error | undefined;
   /** Whether it may have killed earlier consumers, and so must run with nothing beside it. */
@@ -66,9 +72,14 @@ export interface EventReader {
   backlog?(): number;
   /** Whether the delivery is still this reader's. After a long stall another may have taken it. */
   holds(delivery: Delivery): boolean;
+  /**
+   * Called before each event runs, since handlers that only compute give timers no turn. If claims
+   * need renewing it gives a promise, which must not reject, and is asked again after it.
+   */
+  renewIfDue?(): Promise<void> | undefined;
   /** Marks it as done. The broker may be told a moment later, at the latest by `close()`. */
   ack(delivery: Delivery): void;
-  /** Notes its new `attempt`, for whoever runs it if this reader ends first. */
+  /** Notes its new `attempt` and `wait`, for whoever runs it if this reader ends first. */
   recordAttempt(delivery: Delivery): void;
   /** Copies it to `topic` with more metadata and marks it as done: both, or it rejects. */
   deadLetter(delivery: Delivery, topic: string, metadata: Map<string, string>): Promise<void>;
@@ -99,6 +110,15 @@ export interface EventAdapter {
    * named. Resolves with whether it was there.
    */
   requeue(topic: string, id: string, to: { topic: string; group?: string }): Promise<boolean>;
+  /** Whether a temporary group still has its reader. Without it, only a bus's own count as alive. */
+  isGroupAlive?(topic: string, group: string): Promise<boolean>;
+  /** What about the broker's settings can lose events. A bus logs each when it starts. */
+  warnings?(): Promise<string[]>;
+  /**
+   * Calls `onHealth` with the error when the broker stops taking events, and with nothing when it
+   * takes them again. Returns the function that ends the calls.
+   */
+  watchPublishing?(onHealth: (error?: unknown) => void): () => void;
 }
 
 /** What the names of a dead letter's own metadata begin with. */

@@ -6,6 +6,7 @@ import { DEFAULT_MAX_ATTEMPTS, RETRY_RULES } from "../../src/resilience/retry.ts
 import { finishesWithin } from "../../src/resilience/sleep.ts";
 import type { EventAdapter, RawEvent, ReaderOptions } from "./adapter.ts";
 import { type DeadEvents, deadEventsOf } from "./dead_letters.ts";
+import { Consumers } from "./consumers.ts";
 import { eventOf } from "./event.ts";
 import { handlerRunner } from "./handler_runner.ts";
 import { MemoryAdapter } from "./memory/adapter.ts";
@@ -51,7 +52,11 @@ export class Bus implements EventBus {
   readonly #unhealthy = new Set<ReaderOptions>();
   /** Who needs it running: contexts, and the bus itself after a call of `start()`. */
   readonly #holders = new Set<object>();
+  readonly #consumers: Consumers;
+  #logger: Logger | undefined;
   #forced: AbortController | undefined;
+  #canPublish = true;
+  #unwatch: (() => void) | undefined;
   /** Starts and stops take turns. */
   #lastChange: Promise<unknown> = Promise.resolve();
 
@@ -62,7 +67,13 @@ export class Bus implements EventBus {
     this.#adapter = options.adapter ?? MemoryAdapter();
     this.#policy = policyOf(options);
     this.#routes = bindingsOf(options.routes ?? [], options.group);
-    this.deadLetters = deadEventsOf(() => this.#connected(), this.#policy.deadLetterTopic);
+    this.#consumers = new Consumers(options.group);
+    this.deadLetters = deadEventsOf({
+      adapter: () => this.#connected(),
+      topic: this.#policy.deadLetterTopic,
+      consumers: this.#consumers,
+      warn: (message) => this.#logger?.warn(message),
+    });
   }
 
   get durable(): boolean {
@@ -70,7 +81,7 @@ export class Bus implements EventBus {
   }
 
   get healthy(): boolean {
-    return this.#forced !== undefined && this.#unhealthy.size === 0;
+    return this.#forced !== undefined && this.#unhealthy.size === 0 && this.#canPublish;
   }
 
   start(): Promise<void> {
@@ -83,11 +94,11 @@ export class Bus implements EventBus {
   }
 
   /** Starts it if need be, and keeps it running until `holder` lets go. */
-  hold(holder: object): Promise<void> {
+  hold(holder: object, holdersLogger?: Logger): Promise<void> {
     this.#holders.add(holder);
     return this.#inTurn(async () => {
       try {
-        if (!this.#forced) await this.#start();
+        if (!this.#forced) await this.#start(holdersLogger);
       } catch (error) {
         this.#holders.delete(holder);
         await this.#stop();
@@ -152,7 +163,10 @@ export class Bus implements EventBus {
     const reader = await this.#connected().openReader(options);
     const opened = subscription = new Subscription(reader, options, runner, this.#policy, logger);
     this.#subscriptions.add(opened);
+    // One that only watches the dead letters never makes any.
+    if (topic !== this.#policy.deadLetterTopic) this.#consumers.add(options);
     opened.closed.then(() => {
+      this.#consumers.stopped(options);
       this.#subscriptions.delete(opened);
       this.#unhealthy.delete(options);
     });
@@ -172,18 +186,30 @@ export class Bus implements EventBus {
     return done;
   }
 
-  async #start(): Promise<void> {
+  async #start(holdersLogger: Logger | undefined): Promise<void> {
     const { bindings, packages } = this.#routes;
     const { handlerTimeout = 30_000, log } = this.#options;
     const logger = createLogger(log);
     if (bindings.some(({ schema }) => schema)) await loadProtobuf();
     await this.#adapter.connect([...packages].join("/") || (this.group ?? "waycraft"));
     const { signal } = this.#forced = new AbortController();
+    await this.#watchBroker(this.#logger = log ? logger : holdersLogger ?? logger);
     for (const binding of bindings) {
       const { topic } = binding;
       const runner = handlerRunner(binding, handlerTimeout, signal, logger.child({ topic }));
       await this.subscribe(topic, binding, runner, logger);
     }
+  }
+
+  async #watchBroker(logger: Logger): Promise<void> {
+    this.#canPublish = true;
+    this.#unwatch = this.#adapter.watchPublishing?.((err) => {
+      if (this.#canPublish === (err === undefined)) return;
+      this.#canPublish = err === undefined;
+      if (this.#canPublish) logger.info("The broker takes events again.");
+      else logger.warn({ err }, `Publishing fails: ${messageOf(err)}`);
+    });
+    for (const warning of await this.#adapter.warnings?.() ?? []) logger.warn(warning);
   }
 
   async #stop(): Promise<void> {
@@ -209,6 +235,7 @@ export class Bus implements EventBus {
       await finishesWithin(close(), 1000);
     }
     this.#forced = undefined;
+    this.#unwatch?.();
     await this.#adapter.disconnect();
   }
 }

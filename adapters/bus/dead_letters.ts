@@ -1,5 +1,5 @@
 import { noSuchLetter } from "../../src/engine/dead_letters.ts";
-import { fieldOf, messageOf } from "../../src/errors.ts";
+import { fieldOf, messageOf, RoutecraftError, show } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
 import * as is from "../../src/options.ts";
 import {
@@ -9,6 +9,7 @@ import {
   type ReaderOptions,
   type StoredEvent,
 } from "./adapter.ts";
+import type { Consumers, Origin } from "./consumers.ts";
 import { payloadBytes } from "./payload.ts";
 
 const PAGE = 100;
@@ -34,9 +35,12 @@ export interface DeadEvent extends RawEvent {
 export interface DeadEvents {
   /** Up to `limit` (100) letters, oldest first, from the one after the id `after`. */
   list(options?: { after?: string; limit?: number }): Promise<DeadEvent[]>;
-  /** Sends the named letters, or all, back to the group that each failed in. Gives the count. */
+  /**
+   * Sends the named letters back to the group that each failed in, and gives the count. With no ids
+   * it takes those of this bus's own groups, or all if the bus has no group and no consumer.
+   */
   replay(ids?: string | readonly string[]): Promise<number>;
-  /** Deletes the named letters, or all. Gives the count. */
+  /** Deletes the named letters, and gives the count. With no ids it chooses as `replay` does. */
   purge(ids?: string | readonly string[]): Promise<number>;
 }
 
@@ -48,7 +52,7 @@ export function failureMetadata(
 ): Map<string, string> {
   const facts = Object.entries({
     topic,
-    group: temporary ? undefined : group,
+    [temporary ? "temporaryGroup" : "group"]: group,
     error: redactText(messageOf(error)).slice(0, LONGEST_MESSAGE),
     errorName: fieldOf(error, "name"),
     errorCode: fieldOf(error, "code"),
@@ -78,18 +82,30 @@ function letterOf({ id, event }: StoredEvent): DeadEvent {
   };
 }
 
-/** `adapter` gives the bus's adapter, or throws if the bus is not running. */
-export function deadEventsOf(adapter: () => EventAdapter, topic: string): DeadEvents {
+type Located = Origin & { id: string };
+
+function originOf({ id, event }: StoredEvent): Located {
+  const fact = (name: string): string | undefined => event.metadata.get(DLQ_PREFIX + name);
+  const topic = fact("topic") ?? event.eventType;
+  return { id, topic, group: fact("group"), temporaryGroup: fact("temporaryGroup") };
+}
+
+/** What a bus gives its dead letters. */
+export interface LetterStore {
+  /** Gives the bus's adapter, or throws if the bus is not running. */
+  adapter(): EventAdapter;
+  topic: string;
+  consumers: Consumers;
+  warn(message: string): void;
+}
+
+export function deadEventsOf({ adapter, topic, consumers, warn }: LetterStore): DeadEvents {
   /** All are looked up first: a mistyped id changes nothing, and a letter that returns is left. */
-  const select = async (ids: string | readonly string[] | undefined) => {
-    const chosen: Pick<DeadEvent, "id" | "eventType" | "group">[] = [];
-    const choose = (stored: StoredEvent): void => {
-      const { id, eventType, group } = letterOf(stored);
-      chosen.push({ id, eventType, group });
-    };
+  const select = async (ids: string | readonly string[] | undefined): Promise<Located[]> => {
+    const chosen: Located[] = [];
     if (ids === undefined) {
       for (let page; (page = await adapter().list(topic, chosen.at(-1)?.id, PAGE)).length > 0;) {
-        page.forEach(choose);
+        chosen.push(...page.map(originOf));
       }
       return chosen;
     }
@@ -97,9 +113,24 @@ export function deadEventsOf(adapter: () => EventAdapter, topic: string): DeadEv
     for (const id of new Set([ids].flat())) {
       const stored = await adapter().get(topic, id);
       if (!stored) throw noSuchLetter(id);
-      choose(stored);
+      chosen.push(originOf(stored));
     }
     return chosen;
+  };
+  /** The group that a letter goes back to. A temporary one that has ended may have a successor. */
+  const recipientOf = async (letter: Origin): Promise<string | undefined> => {
+    const { topic, group, temporaryGroup: name } = letter;
+    if (group !== undefined) return group;
+    const here = consumers.temporaryGroupsOf(topic);
+    if (name && (here.includes(name) || await adapter().isGroupAlive?.(topic, name))) return name;
+    return here.length === 1 ? here[0] : undefined;
+  };
+  const warnOfOthers = (method: string, count: number): void => {
+    if (count === 0) return;
+    warn(
+      `deadLetters.${method}() left ${count} of the letters, which failed in groups that are not ` +
+        `this bus's. To ${method} those, give their ids.`,
+    );
   };
 
   return {
@@ -108,16 +139,46 @@ export function deadEventsOf(adapter: () => EventAdapter, topic: string): DeadEv
       return (await adapter().list(topic, options.after, options.limit ?? PAGE)).map(letterOf);
     },
     async replay(ids) {
-      let replayed = 0;
-      for (const { id, eventType, group } of await select(ids)) {
-        if (await adapter().requeue(topic, id, { topic: eventType, group })) replayed++;
+      const moves: [Located, string][] = [];
+      let others = 0, orphans = 0, replayed = 0;
+      for (const letter of await select(ids)) {
+        const group = await recipientOf(letter);
+        if (group === undefined) {
+          if (ids !== undefined) throw noRecipient(letter);
+          orphans++;
+        } else if (ids !== undefined || consumers.owns(letter.topic, group)) {
+          moves.push([letter, group]);
+        } else others++;
+      }
+      for (const [letter, group] of moves) {
+        if (await adapter().requeue(topic, letter.id, { topic: letter.topic, group })) replayed++;
+      }
+      warnOfOthers("replay", others);
+      if (orphans > 0) {
+        const what = `left ${orphans} of the letters, whose temporary groups have ended`;
+        warn(`deadLetters.replay() ${what}. ${NO_RECIPIENT_FIX}`);
       }
       return replayed;
     },
     async purge(ids) {
-      let purged = 0;
-      for (const { id } of await select(ids)) if (await adapter().remove(topic, id)) purged++;
+      let others = 0, purged = 0;
+      for (const letter of await select(ids)) {
+        const group = letter.group ?? letter.temporaryGroup;
+        if (ids === undefined && !consumers.owns(letter.topic, group)) others++;
+        else if (await adapter().remove(topic, letter.id)) purged++;
+      }
+      warnOfOthers("purge", others);
       return purged;
     },
   };
+}
+
+const NO_RECIPIENT_FIX = "Replay from a bus that has one consumer of the topic without a group. " +
+  "Give consumers a group, so that their letters outlast a restart.";
+
+function noRecipient({ id, topic }: Located): RoutecraftError {
+  const message = `The letter ${show(id)} failed in a temporary group of ${
+    show(topic)
+  } that has ended.`;
+  return new RoutecraftError("RC5014", message, { suggestion: NO_RECIPIENT_FIX });
 }

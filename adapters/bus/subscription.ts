@@ -1,5 +1,5 @@
 import { Tally } from "../../src/engine/tally.ts";
-import { messageOf } from "../../src/errors.ts";
+import { fieldOf, messageOf } from "../../src/errors.ts";
 import type { Logger } from "../../src/logging/logger.ts";
 import { backoffAfter, type RetryOptions } from "../../src/resilience/retry.ts";
 import { setDelay } from "../../src/resilience/sleep.ts";
@@ -123,6 +123,8 @@ export class Subscription {
       this.#bury(delivery, error);
     } else {
       const waitMs = backoffAfter(delivery.attempt++, retry, error);
+      const asked = waitMs === fieldOf(error, "retryAfterMs");
+      delivery.wait = { until: Date.now() + waitMs, asked };
       this.#reader.recordAttempt(delivery);
       this.#later(waitMs, () => this.#ready.push(delivery));
     }
@@ -142,7 +144,8 @@ export class Subscription {
 
   async #feed(): Promise<void> {
     for (let delivery; !this.#stopped && (delivery = this.#ready.shift());) {
-      if (!this.#reader.holds(delivery)) continue;
+      for (let renewal; !this.#stopped && (renewal = this.#reader.renewIfDue?.());) await renewal;
+      if (this.#stopped || !this.#reader.holds(delivery)) continue;
       if (delivery.refusal) this.#bury(delivery, delivery.refusal);
       else if (this.#mustRunAlone(delivery)) await this.#runAlone(delivery);
       else {
@@ -173,11 +176,23 @@ export class Subscription {
     this.#mayHaveMore = false;
     this.#reading = this.#reader.read(this.#intake.signal).then((deliveries) => {
       this.#mayHaveMore ||= deliveries.length > 0;
-      for (const delivery of deliveries) this.#ready.push(delivery);
+      for (const delivery of deliveries) this.#accept(delivery);
       this.#firstOfRead = deliveries[0];
       this.#reading = undefined;
       this.#wake();
     });
+  }
+
+  /** An event that another consumer left in the middle of a retry's wait does the rest of it here. */
+  #accept(delivery: Delivery): void {
+    const { wait, attempt } = delivery;
+    if (!wait) return this.#ready.push(delivery);
+    // A backoff that has been shortened since applies at once. What the error asked for stands.
+    const backoffMs = backoffAfter(attempt - 1, { ...this.#policy.retry, jitter: 0 });
+    const waitMs = Math.min(wait.until - Date.now(), wait.asked ? Infinity : backoffMs);
+    if (waitMs <= 0) return this.#ready.push(delivery);
+    delivery.wait = { ...wait, until: Date.now() + waitMs };
+    this.#later(waitMs, () => this.#ready.push(delivery));
   }
 
   /** A consumer that is quicker than its broker asks for more while it runs what it has. */

@@ -70,7 +70,7 @@ export function topic(
   const start = async (context: CraftContext): Promise<void> => {
     if (schema) await loadProtobuf();
     const held = sharedIn(context, BUSES, () => new Set<Bus>());
-    const holding = bus.hold(context);
+    const holding = bus.hold(context, context.logger);
     if (!held.has(bus)) context.onStop(() => bus.letGo(context));
     held.add(bus);
     await holding;

@@ -47,7 +47,7 @@ export interface PublishOptions {
 
 /** Publishes events, and runs handlers for them. */
 export interface EventBus {
-  /** Whether it runs, and each of its consumers reaches the broker. */
+  /** Whether it runs, each of its consumers reaches the broker, and the broker takes events. */
   readonly healthy: boolean;
   /** The events that consumers gave up on. The bus must be running. */
   readonly deadLetters: DeadEvents;

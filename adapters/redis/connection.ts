@@ -38,7 +38,13 @@ export function checkConnectionOptions(
 export const RECONNECT = { backoffMs: 50, exponential: true, maxBackoffMs: 2000, jitter: 0.2 };
 
 /** Replies that say "not now" or "not here": a new connection may find a server that can. */
-const PASSING = /^(LOADING|READONLY|MASTERDOWN|BUSY|TRYAGAIN|ERR max number of clients)\b/;
+const PASSING = /(^|: -)(LOADING|READONLY|MASTERDOWN|BUSY|TRYAGAIN|ERR max number of clients)\b/;
+
+const FULL = /\bOOM\b/;
+const FIXES: [RegExp, string][] = [
+  [FULL, "It is full. Let consumers catch up, set or lower maxLen, or raise its maxmemory."],
+  [/\bNOPERM\b|can't (run|access)/, "Give its user that right with ACL SETUSER."],
+];
 
 /**
  * One connection, made on first need and again after it is lost. Nothing is queued for later or
@@ -53,6 +59,8 @@ export class Connection {
   #opening: Promise<Redis> | undefined;
   #isOpen = false;
   #address = "";
+  /** Why the connection that is being made has not succeeded yet. */
+  #obstacle: unknown;
 
   /** `prepare` runs on each new connection, before any call. */
   constructor(
@@ -74,8 +82,9 @@ export class Connection {
       const client = this.#client!;
       const result = this.#isOpen ? work(client) : opening.then(work);
       const cancel = setDelay(() => {
+        const why = !this.#isOpen && this.#obstacle ? ` (${messageOf(this.#obstacle)})` : "";
         this.#drop(client);
-        reject(this.#explain(new Error(`no answer within ${this.timeoutMs} ms`)));
+        reject(this.#explain(new Error(`no answer within ${this.timeoutMs} ms${why}`)));
       }, this.timeoutMs + blockMs);
       result.then((value) => {
         cancel();
@@ -113,11 +122,15 @@ export class Connection {
     const client = this.#client = url
       ? new Redis(new URL(url).href, settings)
       : new Redis(settings);
-    const { path, host, port } = client.options;
-    this.#address = path ?? `${host}:${port}`;
+    this.#address = addressOf(client.options);
+    this.#obstacle = undefined;
+    client.on("sentinelError", (error) => this.#obstacle = error);
     // ioredis tells why only here, and would go on in database 0 if it cannot select the one named.
     let failure: unknown;
-    client.on("error", (error) => failure ??= error);
+    client.on("error", (error) => {
+      // It goes on asking the Sentinels after this one, and may yet connect.
+      if (!/^All sentinels are unreachable/.test(error.message)) failure ??= error;
+    });
     try {
       await client.connect();
       if (failure) throw failure;
@@ -140,7 +153,7 @@ export class Connection {
   /** ioredis's error is not kept as the cause: it holds the command, with passwords and payloads. */
   #explain(error: unknown): RoutecraftError {
     if (error instanceof RoutecraftError) return error;
-    const server = `Redis at ${this.#address}`;
+    const server = `Redis ${this.#address}`;
     const said = messageOf(error).replace(/, with args beginning.*|\.$/s, "") ||
       String(fieldOf(error, "code"));
     if (/^(NOAUTH|WRONGPASS)\b/.test(said)) {
@@ -150,11 +163,23 @@ export class Connection {
     }
     if (fieldOf(error, "name") !== "ReplyError" || PASSING.test(said)) {
       return new RoutecraftError("RC5010", `Cannot reach ${server}: ${said}.`, {
-        suggestion: "Check that it is up, and that the URL is right.",
+        suggestion: this.#options.redisOptions?.sentinels
+          ? "Check that they are up, and that redisOptions has the right sentinels and name."
+          : "Check that it is up, and that the URL is right.",
       });
     }
     return new RoutecraftError("RC5015", `${server} refused a command: ${said}.`, {
       retryable: /\b(OOM|MISCONF|NOGROUP|UNBLOCKED)\b/.test(said),
+      suggestion: FIXES.find(([pattern]) => pattern.test(said))?.[1],
     });
   }
 }
+
+function addressOf({ sentinels, name, path, host, port }: RedisOptions): string {
+  if (!sentinels) return `at ${path ?? `${host}:${port}`}`;
+  const all = sentinels.map(({ host = "localhost", port = 26379 }) => `${host}:${port}`);
+  return `"${name}" through the Sentinels at ${all.join(", ")}`;
+}
+
+/** Whether Redis refused a write because it has reached its `maxmemory`. */
+export const isFull = (error: unknown): boolean => FULL.test(messageOf(error));

@@ -1,8 +1,10 @@
 import * as is from "../../src/options.ts";
 import { Tally } from "../../src/engine/tally.ts";
+import { createLogger } from "../../src/logging/logger.ts";
 import { decodeValue, encodeValue, newerFormat } from "../../src/state/codec.ts";
 import { DEFAULT_PAGE_SIZE, type StateEntry, type StateStore } from "../../src/state/store.ts";
 import { checkConnectionOptions, Connection, type RedisConnectionOptions } from "./connection.ts";
+import { evictionWarning } from "./eviction.ts";
 import { NOW, script } from "./script.ts";
 
 /** The options of {@link redisState}. It needs `url` or `redisOptions`. */
@@ -61,6 +63,7 @@ export function redisState(options: RedisStateOptions): StateStore {
   checkConnectionOptions("redisState()", options, { prefix: is.text });
   if (!options.url && !options.redisOptions) throw is.badOption("redisState()", "url is missing");
   const { prefix = "waycraft:" } = options;
+  let hasCheckedPolicy = false;
   const connection = new Connection(options, "waycraft-state", async (client) => {
     const key = `${prefix}format`;
     const found = await client.get(key);
@@ -68,6 +71,11 @@ export function redisState(options: RedisStateOptions): StateStore {
     else if (found !== String(VERSION)) {
       throw newerFormat(`The state under ${prefix} in Redis`, Number(found), VERSION);
     }
+    if (hasCheckedPolicy) return;
+    hasCheckedPolicy = true;
+    const warning = await evictionWarning(client, "dead letters, checkpoints and dedupe keys");
+    // A store belongs to no context, and so has no context's logger.
+    if (warning) createLogger().warn(warning);
   });
   const calls = new Tally();
   const run: Connection["run"] = (work) => {

@@ -6,9 +6,12 @@ import { createEventBus, topic } from "@waycraft/waycraft/bus";
 import { destinationContract, sourceContract, spy, testContext } from "@waycraft/waycraft/testing";
 import { latch } from "../support/fake_time.ts";
 import { until } from "../support/peers.ts";
+import { fail, recordingLogger } from "../support/routes.ts";
 import { OrderHandlers, OrderPlacedSchema, OrderShippedSchema } from "./orders_pb.ts";
 
 export const range = (count) => Array.from({ length: count }, (_, n) => n);
+/** Keeps the event loop to itself, as a handler that only computes does. */
+export const compute = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 export const QUIET = { log: { level: "silent" } };
 const quickRetry = (more) => ({ retry: { maxAttempts: 3, backoffMs: 1, ...more } });
 const has = (list, count) => until(`${count} items`, () => list.length >= count);
@@ -176,6 +179,73 @@ export function busContract(test, label, make) {
     await has(seen, 3);
     assert.deepEqual(seen, ["bad 1", "good 1", "bad 2"]);
   });
+
+  for (const by of ["its backoff", "its error"]) {
+    check(`restarts do not shorten the wait that ${by} gave a retry`, async (on) => {
+      const [seen, times] = [[], []];
+      const handler = (event, { attempt }) => {
+        seen.push(`${event} ${attempt}`);
+        if (event !== "bad" || times.push(Date.now()) > 1) return;
+        throw Object.assign(new Error("later"), by === "its error" && { retryAfterMs: 1500 });
+      };
+      const middleware = quickRetry(by === "its backoff" && { backoffMs: 1500 });
+      const bus = await on.consumer("g", handler, { middleware });
+      for (const event of ["bad", "second", "third"]) {
+        await bus.publish("t", event);
+        await until(event, () => seen.includes(`${event} 1`));
+        await bus.stop();
+        await bus.start();
+      }
+      await has(times, 2);
+      assert.deepEqual(seen.sort(), ["bad 1", "bad 2", "second 1", "third 1"]);
+      assert.ok(times[1] - times[0] >= 1450, `it waited ${times[1] - times[0]} ms`);
+    });
+  }
+
+  check("a temporary group's letter goes back to it alone, or to its successor", async (on) => {
+    const [seen, named] = [[], []];
+    const handler = (event) => seen.push(event) <= 2 && fail();
+    const options = { middleware: quickRetry({ maxAttempts: 1 }), startFrom: "now" };
+    const [bus, operator] = [await on.consumer(undefined, handler, options), await on.bus()];
+    await on.consumer("named", (event) => named.push(event));
+    await publishAll(bus, ["a", "b"]);
+    const [a, b] = await letters(bus, 2);
+    assert.deepEqual([a.group, await operator.deadLetters.replay(a.id)], [undefined, 1]);
+    await has(seen, 3);
+    await bus.stop();
+    await assert.rejects(
+      operator.deadLetters.replay(b.id),
+      /temporary group of "t" that has ended/,
+    );
+    assert.equal(await operator.deadLetters.replay(), 0);
+    await bus.start();
+    assert.equal(await bus.deadLetters.replay(), 1);
+    await bus.publish("t", "last");
+    await until("the last", () => seen.includes("last") && named.includes("last"));
+    assert.deepEqual([seen, named], [["a", "b", "a", "b", "last"], ["a", "b", "last"]]);
+  });
+
+  for (const [mine, theirs] of [["billing", "shipping"], [undefined, undefined]]) {
+    check(`with no ids, a bus in ${mine ?? "no group"} leaves another's letters`, async (on) => {
+      const [logger, calls] = [recordingLogger(), []];
+      const options = { middleware: quickRetry({ maxAttempts: 1 }), log: { logger } };
+      const bus = await on.consumer(mine, () => calls.push("mine") && fail("mine"), options);
+      await on.consumer(theirs, () => calls.push("theirs") && fail("theirs"), options);
+      await bus.publish("t", 1);
+      await letters(bus, 2);
+      assert.equal(await bus.deadLetters.replay(), 1);
+      await letters(bus, 2);
+      assert.equal(await bus.deadLetters.purge(), 1);
+      const left = await bus.deadLetters.list();
+      assert.deepEqual([left.map(({ error }) => error.message), calls.sort()], [["theirs"], [
+        "mine",
+        "mine",
+        "theirs",
+      ]]);
+      assert.match(logger.warnings().at(-1), /purge\(\) left 1 .* give their ids/);
+      assert.equal(await bus.deadLetters.purge(left[0].id), 1);
+    });
+  }
 
   check("ack, nack and an error that cannot be retried decide at once", async ({ consumer }) => {
     const seen = [];

@@ -1,4 +1,6 @@
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { createServer } from "node:net";
 import process from "node:process";
 import { Redis } from "ioredis";
 import { findProgram, freePort, testNeeding } from "./peers.ts";
@@ -12,15 +14,17 @@ export const hasRedis = program !== undefined;
 
 /**
  * Starts a Redis on a free loopback port. With `aof` it keeps every write that it confirmed through
- * `halt()` and `resume()`; without, it comes back empty. End it with `remove()`.
+ * `halt()` and `resume()`; without, it comes back empty. With `sentinel`, the text of a
+ * configuration, it is a Sentinel. End it with `remove()`.
  */
-export async function startRedis({ aof = false, password = undefined, args = [] } = {}) {
+export async function startRedis({ aof = false, password = undefined, args = [], sentinel } = {}) {
   const folder = tempFolder();
   let child, exited, port;
   const kill = () => child.kill("SIGKILL");
 
   const launch = async () => {
     child = spawn(program, [
+      ...sentinel ? [folder.write("sentinel.conf", sentinel), "--sentinel"] : [],
       ...["--port", String(port), "--bind", "127.0.0.1", "--dir", folder.root, "--save", ""],
       ...aof ? ["--appendonly", "yes", "--appendfsync", "always"] : [],
       ...password ? ["--requirepass", password] : [],
@@ -31,7 +35,10 @@ export async function startRedis({ aof = false, password = undefined, args = [] 
       .then(() => void process.off("exit", kill));
     let log = "";
     await new Promise((resolve, reject) => {
-      child.stdout.on("data", (text) => (log += text).includes("Ready to accept") && resolve());
+      child.stdout.on(
+        "data",
+        (text) => /Ready to accept|Sentinel ID/.test(log += text) && resolve(),
+      );
       exited.then(() => reject(new Error(`Redis did not start:\n${log}`)));
     });
   };
@@ -58,6 +65,16 @@ export async function startRedis({ aof = false, password = undefined, args = [] 
       } finally {
         client.disconnect();
       }
+    },
+    /** As `call`, without giving the event loop a turn. Gives what redis-cli prints. */
+    callSync: (...words) =>
+      execFileSync("redis-cli", ["-u", url, ...words.map(String)], { encoding: "utf8" }).trim(),
+    /** Makes it the read-only replica of a master that never answers, until the result is called. */
+    async demote() {
+      const master = createServer((socket) => socket.on("error", () => {}).resume());
+      await once(master.listen(0, "127.0.0.1"), "listening");
+      await server.call("REPLICAOF", "127.0.0.1", master.address().port);
+      return () => server.call("REPLICAOF", "NO", "ONE").finally(() => master.close());
     },
     /** Sends it a signal, such as SIGSTOP. */
     signal: (name) => process.kill(child.pid, name),

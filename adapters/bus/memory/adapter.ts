@@ -48,6 +48,7 @@ export function MemoryAdapter(options: MemoryAdapterOptions = {}): EventAdapter 
     },
     get: (topic, id) => Promise.resolve(logOf(topic).entries.get(Number(id))),
     remove: (topic, id) => Promise.resolve(logOf(topic).entries.delete(Number(id))),
+    isGroupAlive: (topic, group) => Promise.resolve(logOf(topic).groups.has(group)),
     requeue(topic, id, to) {
       const { entries } = logOf(topic);
       const event = entries.get(Number(id))?.event;

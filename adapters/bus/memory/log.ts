@@ -1,7 +1,7 @@
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import { setDelay } from "../../../src/resilience/sleep.ts";
 import { Queue } from "../../../src/values/queue.ts";
-import type { RawEvent, StoredEvent } from "../adapter.ts";
+import type { Delivery, RawEvent, StoredEvent } from "../adapter.ts";
 
 export interface Entry extends StoredEvent {
   /** The only group that is to run it, if it is a replay. */
@@ -14,8 +14,8 @@ export interface Group {
   next: number;
   /** The numbers of the entries that were read and are not done. */
   readonly pending: Set<number>;
-  /** Those of them that no reader holds, with the attempt that is next. */
-  readonly returned: Map<number, number>;
+  /** Those of them that no reader holds, with the attempt that is next and its wait. */
+  readonly returned: Map<number, Pick<Delivery, "attempt" | "wait">>;
 }
 
 export interface Bounds {

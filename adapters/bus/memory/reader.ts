@@ -17,18 +17,18 @@ export function memoryReader(
 
   const take = (): Delivery[] => {
     const taken: Delivery[] = [];
-    const hold = (number: number, attempt: number): void => {
+    const hold = (number: number, attempt: number, wait?: Delivery["wait"]): void => {
       const entry = log.entries.get(number);
       group.returned.delete(number);
       if (!entry || (entry.onlyFor ?? name) !== name) return void group.pending.delete(number);
-      const delivery = { id: entry.id, event: entry.event, attempt };
+      const delivery = { id: entry.id, event: entry.event, attempt, wait };
       group.pending.add(number);
       held.add(delivery);
       taken.push(delivery);
     };
-    for (const [number, attempt] of group.returned) {
+    for (const [number, { attempt, wait }] of group.returned) {
       if (taken.length === COUNT) break;
-      hold(number, attempt);
+      hold(number, attempt, wait);
     }
     while (taken.length < COUNT && group.next < log.next) hold(group.next++, 1);
     return taken;
@@ -53,7 +53,9 @@ export function memoryReader(
       }),
     close() {
       const inOrder = [...held].sort((a, b) => Number(a.id) - Number(b.id));
-      for (const { id, attempt } of inOrder) group.returned.set(Number(id), attempt);
+      for (const { id, attempt, wait } of inOrder) {
+        group.returned.set(Number(id), { attempt, wait });
+      }
       held.clear();
       log.listeners.delete(onAvailable);
       if (temporary) log.groups.delete(name);

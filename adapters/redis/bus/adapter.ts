@@ -3,10 +3,12 @@ import { RoutecraftError } from "../../../src/errors.ts";
 import * as is from "../../../src/options.ts";
 import type { EventAdapter, StoredEvent } from "../../bus/adapter.ts";
 import { checkConnectionOptions, Connection, type RedisConnectionOptions } from "../connection.ts";
-import { type Entry, readEntry, streamOf } from "./entry.ts";
+import { evictionWarning } from "../eviction.ts";
+import { type Entry, keysOf, readEntry, streamOf } from "./entry.ts";
 import { Publisher } from "./publisher.ts";
 import { StreamReader } from "./reader.ts";
-import { REQUEUE } from "./scripts.ts";
+import { Renewer } from "./renewer.ts";
+import { IS_ALIVE, REQUEUE } from "./scripts.ts";
 
 /** How streams are read and trimmed. */
 export interface RedisBrokerOptions {
@@ -47,6 +49,7 @@ export function RedisAdapter(options: RedisAdapterOptions = {}): EventAdapter {
     brokerOptions;
   let link: { name: string; connection: Connection; publisher: Publisher } | undefined;
   let users = 0;
+  const renewer = new Renewer(claimIdleMs / 4);
 
   const connected = (): NonNullable<typeof link> => {
     if (link) return link;
@@ -64,7 +67,7 @@ export function RedisAdapter(options: RedisAdapterOptions = {}): EventAdapter {
     if (--users > 0) return;
     const { connection, publisher } = connected();
     link = undefined;
-    await publisher.sending.idle();
+    await publisher.close();
     await connection.close();
   };
 
@@ -91,7 +94,7 @@ export function RedisAdapter(options: RedisAdapterOptions = {}): EventAdapter {
       const consumer = `${name}:${crypto.randomUUID().slice(0, 13)}`;
       const tuning = { blockMs, count, claimIdleMs, maxClaims };
       const blocking = new Connection(options, name);
-      return await new StreamReader(connection, blocking, consumer, given, tuning).open();
+      return await new StreamReader(connection, blocking, consumer, given, tuning, renewer).open();
     },
     list: (topic, after, limit) => range(topic, after ? `(${after}` : "-", "+", limit),
     get: async (topic, id) => ENTRY_ID.test(id) ? (await range(topic, id, id, 1))[0] : undefined,
@@ -100,6 +103,13 @@ export function RedisAdapter(options: RedisAdapterOptions = {}): EventAdapter {
       await run((client) =>
         REQUEUE(client, [streamOf(topic), streamOf(to.topic)], to.group ?? "", id)
       ) > 0,
+    isGroupAlive: async (topic, group) =>
+      await run((client) => IS_ALIVE(client, keysOf(topic), group)) > 0,
+    async warnings() {
+      const warning = await run((client) => evictionWarning(client, "events and dead letters"));
+      return warning ? [warning] : [];
+    },
+    watchPublishing: (onHealth) => connected().publisher.health.watch(onHealth),
   };
 }
 

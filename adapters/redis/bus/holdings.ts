@@ -15,9 +15,11 @@ export class Holdings {
   readonly #keys: string[];
   readonly #names: [group: string, consumer: string];
   readonly #onFailure: (error: unknown) => void;
+  /** A temporary group has no next consumer to keep them for. */
+  readonly #keepsWaits: boolean;
   #held = new Map<string, Delivery>();
   #addsUntilCopy = 0;
-  /** Ids with a count of claims, which must go when they do. */
+  /** Ids with a count of claims or a wait in Redis, which must go when they do. */
   readonly #counted = new Set<string>();
   #acks: string[] = [];
   #sent: Promise<void> = Promise.resolve();
@@ -27,8 +29,10 @@ export class Holdings {
     connection: Connection,
     keys: string[],
     names: [group: string, consumer: string],
+    keepsWaits: boolean,
     onFailure: (error: unknown) => void,
   ) {
+    this.#keepsWaits = keepsWaits;
     this.#connection = connection;
     this.#keys = keys;
     this.#names = names;
@@ -37,7 +41,7 @@ export class Holdings {
 
   /** Returns `false` if the entry is here already, as after a long stall or a lost group. */
   add(delivery: Delivery, claims: number): boolean {
-    if (claims > 0) this.#counted.add(delivery.id);
+    if (claims > 0 || delivery.wait) this.#counted.add(delivery.id);
     if (this.#held.has(delivery.id)) return false;
     // A Map that has grown old makes V8 keep all that passes through it until a full collection.
     if (this.#addsUntilCopy-- === 0) {
@@ -78,7 +82,8 @@ export class Holdings {
 
   /** Puts the acknowledgements in a pipeline that is going anyway, which saves them a packet. */
   addAcksTo(pipeline: ChainableCommander): void {
-    if (this.#acks.length === 0 || this.#counted.size > 0) return;
+    if (this.#acks.length === 0) return;
+    if (this.#counted.size > 0 && this.#acks.some((id) => this.#counted.has(id))) return;
     // The pipeline's owner hears of a failure.
     this.#send((ids) =>
       new Promise((resolve, reject) => {
@@ -88,13 +93,18 @@ export class Holdings {
     ).catch(() => {});
   }
 
-  /** Renews the claims, notes the attempts, and forgets what another consumer has taken. */
+  /** Renews the claims, notes the attempts and waits, and forgets what another consumer has taken. */
   async renew(deliveries: Delivery[] = [...this.#held.values()]): Promise<void> {
     for (let at = 0; at < deliveries.length; at += RENEWALS_PER_CALL) {
-      const pairs = deliveries.slice(at, at + RENEWALS_PER_CALL)
-        .flatMap(({ id, attempt }) => [id, attempt]);
+      const facts = deliveries.slice(at, at + RENEWALS_PER_CALL).flatMap((delivery) => {
+        const { id, attempt, wait } = delivery;
+        const waitMs = wait ? Math.min(Math.max(Math.ceil(wait.until - Date.now()), 0), 1e13) : 0;
+        if (waitMs === 0 || !this.#keepsWaits) return [id, attempt, 0, 0];
+        if (this.has(delivery)) this.#counted.add(id);
+        return [id, attempt, waitMs, Number(wait!.asked)];
+      });
       const lost = await this.#connection.run((client) =>
-        RENEW(client, this.#keys, this.#names, pairs)
+        RENEW(client, this.#keys, this.#names, facts)
       );
       for (const id of lost) {
         this.#held.delete(id);

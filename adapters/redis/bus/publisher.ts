@@ -3,8 +3,9 @@ import { Tally } from "../../../src/engine/tally.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
 import { Queue } from "../../../src/values/queue.ts";
 import type { RawEvent } from "../../bus/adapter.ts";
-import type { Connection } from "../connection.ts";
+import { type Connection, isFull } from "../connection.ts";
 import { keysOf, streamOf, writeFields } from "./entry.ts";
+import { PublishHealth } from "./publish_health.ts";
 import { TRIM } from "./scripts.ts";
 
 const MAX_WAITING = 100_000;
@@ -14,6 +15,9 @@ const GROUP_BYTES = 4 * 2 ** 20;
 /** Redis trims whole nodes of up to this many entries, so trying more often would gain little. */
 const TRIM_EVERY = 100;
 
+/** The stream of the topic with no name, which never exists. */
+const NO_STREAM = streamOf("");
+
 interface Waiting {
   event: RawEvent;
   resolve(): void;
@@ -22,7 +26,8 @@ interface Waiting {
 
 /** Appends events in order. Those that arrive during one round trip share the next. */
 export class Publisher {
-  readonly sending = new Tally();
+  readonly health = new PublishHealth(() => this.#probe());
+  readonly #sending = new Tally();
   readonly #connection: Connection;
   readonly #maxLen: number;
   readonly #waiting = new Queue<Waiting>();
@@ -41,10 +46,16 @@ export class Publisher {
         });
       }
       this.#waiting.push({ event, resolve, reject });
-      if (this.sending.count > 0) return;
-      this.sending.add();
+      if (this.#sending.count > 0) return;
+      this.#sending.add();
       Promise.resolve().then(() => this.#sendAll());
     });
+  }
+
+  /** Resolves when all that was published has been sent. */
+  async close(): Promise<void> {
+    await this.#sending.idle();
+    this.health.close();
   }
 
   async #sendAll(): Promise<void> {
@@ -58,7 +69,9 @@ export class Publisher {
       }
       try {
         await this.#connection.run((client) => this.#send(client, group));
+        this.health.succeeded();
       } catch (error) {
+        this.health.failed(error);
         // With the server away, those behind would each wait for a timeout of their own.
         if ((error as RoutecraftError).code === "RC5010") {
           while (this.#waiting.size > 0) group.push(this.#waiting.shift()!);
@@ -67,29 +80,40 @@ export class Publisher {
         for (const { reject } of group) reject(error);
       }
     }
-    this.sending.done();
+    this.#sending.done();
   }
 
   async #send(client: Redis, group: Waiting[]): Promise<void> {
-    const add = (target: Pick<Redis, "xadd">, { event }: Waiting): unknown =>
-      target.xadd(writeFields(event, [streamOf(event.eventType), "*"]) as never);
-    let failure: Error | undefined;
-    if (group.length === 1) {
-      await add(client, group[0]);
-      group[0].resolve();
-    } else {
-      const pipeline = client.pipeline();
-      for (const waiting of group) add(pipeline as never, waiting);
-      for (const [at, [error]] of (await pipeline.exec())!.entries()) {
-        if (error) failure ??= error;
-        else group[at].resolve();
-      }
+    const due = this.#dueForTrim(group);
+    let errors = await this.#append(client, group);
+    if (this.#maxLen !== Infinity && errors.some((error) => error && isFull(error))) {
+      // Any of the streams may hold what has been acknowledged since it was last trimmed.
+      await this.#trim(client, this.#sinceTrim.keys());
+      // One that was refused before another was stored would now be out of order, and stays refused.
+      const from = errors.lastIndexOf(null) + 1;
+      errors = [...errors.slice(0, from), ...await this.#append(client, group.slice(from))];
     }
-    if (this.#maxLen !== Infinity) await this.#trim(client, group);
-    if (failure) throw failure;
+    await this.#trim(client, due);
+    for (const error of errors) if (error) throw error;
   }
 
-  async #trim(client: Redis, group: Waiting[]): Promise<void> {
+  /** Resolves the events that Redis stores. Gives the error of each, or `null`. */
+  async #append(client: Redis, group: Waiting[]): Promise<(Error | null)[]> {
+    const add = (target: Pick<Redis, "xadd">, { event }: Waiting): Promise<unknown> =>
+      target.xadd(writeFields(event, [streamOf(event.eventType), "*"]) as never);
+    let errors: (Error | null)[];
+    if (group.length === 1) errors = [await add(client, group[0]).then(() => null, (e) => e)];
+    else {
+      const pipeline = client.pipeline();
+      for (const waiting of group) add(pipeline as never, waiting);
+      errors = (await pipeline.exec())!.map(([error]) => error);
+    }
+    for (const [at, error] of errors.entries()) if (!error) group[at].resolve();
+    return errors;
+  }
+
+  #dueForTrim(group: Waiting[]): string[] {
+    if (this.#maxLen === Infinity) return [];
     const due = new Set<string>();
     // Computed topics may be without number. Forgetting a count only brings its trim forward.
     if (this.#sinceTrim.size > 10_000) this.#sinceTrim.clear();
@@ -98,6 +122,22 @@ export class Publisher {
       if (count === 0) due.add(eventType);
       this.#sinceTrim.set(eventType, (count + 1) % TRIM_EVERY);
     }
-    for (const topic of due) await TRIM(client, keysOf(topic), this.#maxLen);
+    return [...due];
+  }
+
+  async #trim(client: Redis, topics: Iterable<string>): Promise<void> {
+    await Promise.all(Array.from(topics, (topic) => TRIM(client, keysOf(topic), this.#maxLen)));
+  }
+
+  /** Frees what it can, and rejects if Redis would still refuse an event. It stores nothing. */
+  #probe(): Promise<void> {
+    return this.#connection.run(async (client) => {
+      // A key that is in the way of one topic says nothing of the server.
+      await this.#trim(client, this.#sinceTrim.keys()).catch(() => {});
+      await client.xadd(NO_STREAM, "NOMKSTREAM", "*", "payload", "").catch((error) => {
+        // Nor does it that the user's rights cover only its own topics.
+        if (!/^NOPERM/.test(error.message)) throw error;
+      });
+    });
   }
 }

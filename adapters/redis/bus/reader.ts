@@ -5,6 +5,7 @@ import type { Delivery, EventReader, ReaderOptions } from "../../bus/adapter.ts"
 import { type Connection, RECONNECT } from "../connection.ts";
 import { decodeEntry, type Entry, keysOf, type RawEntry, readEntry } from "./entry.ts";
 import { Holdings } from "./holdings.ts";
+import type { Renewer } from "./renewer.ts";
 import { CLAIM, DESTROY, JOIN, ONLY_RETURNED_MS } from "./scripts.ts";
 
 export interface Tuning {
@@ -31,6 +32,7 @@ export class StreamReader implements EventReader {
   readonly #keys: string[];
   readonly #names: [group: string, consumer: string];
   readonly #holdings: Holdings;
+  readonly #renewer: Renewer;
   readonly #closing = new AbortController();
   /** Where the group is made if it is missing. All up to there is known to be done. */
   #resumeAfter: string;
@@ -40,7 +42,7 @@ export class StreamReader implements EventReader {
   #sweepAt = 0;
   /** After an outage, live consumers get until then to renew the claims that it made look idle. */
   #graceUntil = 0;
-  #renewing: Promise<void> | undefined;
+  #stopRenewing: (() => Promise<void>) | undefined;
   #watched: AbortSignal | undefined;
 
   constructor(
@@ -49,7 +51,9 @@ export class StreamReader implements EventReader {
     consumer: string,
     options: ReaderOptions,
     tuning: Tuning,
+    renewer: Renewer,
   ) {
+    this.#renewer = renewer;
     this.#shared = shared;
     this.#blocking = blocking;
     this.#options = options;
@@ -57,12 +61,18 @@ export class StreamReader implements EventReader {
     this.#keys = keysOf(options.topic);
     this.#names = [options.group, consumer];
     this.#resumeAfter = options.startFrom === "now" ? "$" : "0-0";
-    this.#holdings = new Holdings(shared, this.#keys, this.#names, (error) => this.#lost(error));
+    this.#holdings = new Holdings(
+      shared,
+      this.#keys,
+      this.#names,
+      !options.temporary,
+      (error) => this.#lost(error),
+    );
   }
 
   async open(): Promise<this> {
     await this.#join();
-    this.#renewing = this.#keepRenewing();
+    this.#stopRenewing = this.#renewer.add(() => this.#renew());
     return this;
   }
 
@@ -97,6 +107,10 @@ export class StreamReader implements EventReader {
     return this.#holdings.has(delivery);
   }
 
+  renewIfDue(): Promise<void> | undefined {
+    return this.#renewer.renewIfDue();
+  }
+
   ack(delivery: Delivery): void {
     this.#holdings.ack(delivery);
   }
@@ -112,7 +126,7 @@ export class StreamReader implements EventReader {
   async close(): Promise<void> {
     this.#closing.abort();
     // Once the socket is gone, Redis can give this consumer nothing more.
-    await Promise.all([this.#blocking.close(), this.#renewing]);
+    await Promise.all([this.#blocking.close(), this.#stopRenewing?.()]);
     await this.#holdings.handBack("all");
     if (!this.#options.temporary) return;
     await this.#shared.run((client) => DESTROY(client, this.#keys, this.#names));
@@ -125,9 +139,10 @@ export class StreamReader implements EventReader {
   }
 
   async #join(): Promise<void> {
-    const lifeMs = this.#options.temporary ? this.#tuning.claimIdleMs * TEMPORARY_LIFE : 0;
+    const { claimIdleMs } = this.#tuning;
+    const lifeMs = this.#options.temporary ? claimIdleMs * TEMPORARY_LIFE : 0;
     const [lastRead, oldestPending] = await this.#shared.run((client) =>
-      JOIN(client, this.#keys, this.#names, this.#resumeAfter, lifeMs)
+      JOIN(client, this.#keys, this.#names, this.#resumeAfter, lifeMs, claimIdleMs)
     );
     this.#resumeAfter = oldestPending ? idBefore(oldestPending) : lastRead;
   }
@@ -141,17 +156,14 @@ export class StreamReader implements EventReader {
     this.#sweepAt = 0;
   }
 
-  async #keepRenewing(): Promise<void> {
-    while (await pause(this.#tuning.claimIdleMs / 4, this.#closing.signal)) {
-      try {
-        await this.#join();
-        await this.#holdings.sendAcks();
-        await this.#holdings.renew();
-        // A consumer that is busy with a slow event makes no read that could say so.
-        if (this.#troubled && !this.#isReading) this.#options.onHealth();
-      } catch (error) {
-        this.#lost(error);
-      }
+  async #renew(): Promise<void> {
+    try {
+      // Sent together, because a handler that computes may run before the first reply is read.
+      await Promise.all([this.#join(), this.#holdings.sendAcks(), this.#holdings.renew()]);
+      // A consumer that is busy with a slow event makes no read that could say so.
+      if (this.#troubled && !this.#isReading) this.#options.onHealth();
+    } catch (error) {
+      this.#lost(error);
     }
   }
 
@@ -167,9 +179,10 @@ export class StreamReader implements EventReader {
     if (claimed.length === 0) {
       this.#sweepAt = performance.now() + Math.min(blockMs, claimIdleMs / 2);
     }
-    return claimed.flatMap(([entry, attempt, claims]) =>
-      this.#hold(entry, attempt, claims, claims >= aloneFrom) ?? []
-    );
+    return claimed.flatMap(([entry, attempt, claims, waitMs, asked]) => {
+      const wait = waitMs == null ? undefined : { until: Date.now() + waitMs, asked: asked === 1 };
+      return this.#hold(entry, attempt, claims, claims >= aloneFrom, wait) ?? [];
+    });
   }
 
   async #readNew(): Promise<Delivery[]> {
@@ -196,12 +209,19 @@ export class StreamReader implements EventReader {
     return found;
   }
 
-  #hold(entry: Entry, attempt: number, claims: number, suspect: boolean): Delivery | undefined {
+  #hold(
+    entry: Entry,
+    attempt: number,
+    claims: number,
+    suspect: boolean,
+    wait?: Delivery["wait"],
+  ): Delivery | undefined {
     const { id, event, refusal, onlyFor } = readEntry(this.#options.topic, entry);
     const delivery = {
       id,
       event,
       attempt,
+      wait,
       suspect,
       refusal: claims > this.#tuning.maxClaims ? keepsKilling(claims) : refusal,
     };

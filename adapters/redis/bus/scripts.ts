@@ -23,9 +23,12 @@ const FUNCTIONS = `
   local function owned(id)
     return redis.call('XPENDING', stream, group, id, id, 1, consumer)[1]
   end
+  local function waitField(id)
+    return 'wait ' .. id .. ' ' .. group
+  end
   local function done(id)
     redis.call('XACK', stream, group, id)
-    redis.call('HDEL', claims, id .. ' ' .. group)
+    redis.call('HDEL', claims, id .. ' ' .. group, waitField(id))
   end
   local function oldestPending(info)
     return info.pending > 0 and redis.call('XPENDING', stream, info.name)[2]
@@ -49,8 +52,17 @@ const FUNCTIONS = `
 `;
 
 /**
- * Makes the group at the id `ARGV[3]` if it is missing, and keeps a temporary one alive for
- * `ARGV[4]` ms. Gives its last delivered id and its oldest pending one.
+ * A write that changes nothing. A full Redis lets a script finish once it has written, and so lets
+ * consumers go on with the work that alone can free its memory.
+ */
+const EVEN_IF_FULL = `redis.call('XACK', stream, group, '0-0')`;
+
+/** What is put before a temporary group's name, for the time until which its reader counts as alive. */
+const ALIVE = "alive ";
+
+/**
+ * Makes the group at the id `ARGV[3]` if it is missing. A temporary one is kept for `ARGV[4]` ms,
+ * and its reader counts as alive for `ARGV[5]` ms. Gives its last delivered id and its oldest pending one.
  */
 export const JOIN = script<[string, string | null]>(
   "join",
@@ -61,38 +73,56 @@ export const JOIN = script<[string, string | null]>(
       if record(list).name == group then return record(list) end
     end
   end
+  ${EVEN_IF_FULL}
   if not find() then
     local from = ARGV[3]
     local newest = redis.call('XREVRANGE', stream, '+', '-', 'COUNT', 1)[1]
     if from ~= '$' and (not newest or isBefore(newest[1], from)) then from = '0' end
     redis.call('XGROUP', 'CREATE', stream, group, from, 'MKSTREAM')
   end
-  if ARGV[4] ~= '0' then redis.call('ZADD', temporary, now + ARGV[4], group) end
+  if ARGV[4] ~= '0' then
+    redis.call('ZADD', temporary, now + ARGV[4], group, now + ARGV[5], '${ALIVE}' .. group)
+  end
   local info = find()
   return { info['last-delivered-id'], oldestPending(info) }`,
 );
 
+/** Whether a temporary group's reader has been heard from lately. */
+export const IS_ALIVE = script<number>(
+  "alive",
+  `${FUNCTIONS}${NOW}
+  return tonumber(redis.call('ZSCORE', temporary, '${ALIVE}' .. group) or 0) > now and 1 or 0`,
+);
+
+/** An entry, its attempt, its claims, and, if it has failed, what is left of its wait. */
+type Claimed = [Entry, attempt: number, claims: number, waitMs?: number, asked?: 0 | 1];
+
 /**
  * Takes up to `ARGV[4]` entries that have been idle for `ARGV[3]` ms, each with its attempt and how
  * often it was taken from a dead consumer. One that reaches `ARGV[5]` such claims comes alone, so
- * that the next death is counted against nothing else.
+ * that the next death is counted against nothing else. A consumer's death costs an entry neither a
+ * claim nor an attempt if its retry was not due until well after that consumer was last heard from.
  */
-export const CLAIM = script<[Entry, number, number][]>(
+export const CLAIM = script<Claimed[]>(
   "claim",
-  `${FUNCTIONS}
+  `${FUNCTIONS}${NOW}
   local taken = {}
   for _, idle in ipairs(redis.call('XPENDING', stream, group, 'IDLE', ARGV[3], '-', '+', ARGV[4])) do
     local id, field = idle[1], idle[1] .. ' ' .. group
-    local abandoned = idle[2] ~= '${RETURNED}'
+    local returned = idle[2] == '${RETURNED}'
+    local due, asked = (redis.call('HGET', claims, waitField(id)) or ''):match('(%d+) (%d)')
+    local waiting = not returned and due and tonumber(due) > now - idle[3] + ARGV[3] / 2
+    local abandoned = not returned and not waiting
+    local attempt = idle[4] + (waiting and 0 or 1)
     local count = tonumber(redis.call('HGET', claims, field) or 0) + (abandoned and 1 or 0)
     local alone = count >= tonumber(ARGV[5])
     if alone and #taken > 0 then break end
-    local entry = redis.call('XCLAIM', stream, group, consumer, 0, id)[1]
+    local entry = redis.call('XCLAIM', stream, group, consumer, 0, id, 'RETRYCOUNT', attempt)[1]
     if not entry then
       done(id)
     else
       if abandoned then redis.call('HSET', claims, field, count) end
-      taken[#taken + 1] = { entry, idle[4] + 1, count }
+      taken[#taken + 1] = { entry, attempt, count, due and due - now, due and tonumber(asked) }
       if alone then break end
     end
   end
@@ -106,14 +136,20 @@ export const CLAIM = script<[Entry, number, number][]>(
   return taken`,
 );
 
-/** Renews the claims on ids, each followed by its attempt. Gives those that another has taken. */
+/**
+ * Renews the claims on ids, and gives those that another has taken. Each id is followed by its
+ * attempt, the milliseconds that it has yet to wait, and 1 if its error asked for that wait.
+ */
 export const RENEW = script<string[]>(
   "renew",
-  `${FUNCTIONS}
+  `${FUNCTIONS}${NOW}
   local lost = {}
-  for at = 3, #ARGV, 2 do
+  for at = 3, #ARGV, 4 do
     if owned(ARGV[at]) then
       redis.call('XCLAIM', stream, group, consumer, 0, ARGV[at], 'RETRYCOUNT', ARGV[at + 1], 'JUSTID')
+      if ARGV[at + 2] ~= '0' then
+        redis.call('HSET', claims, waitField(ARGV[at]), (now + ARGV[at + 2]) .. ' ' .. ARGV[at + 3])
+      end
     else
       lost[#lost + 1] = ARGV[at]
     end
@@ -121,7 +157,7 @@ export const RENEW = script<string[]>(
   return lost`,
 );
 
-/** Acknowledges ids that have been claimed, and forgets their counts. */
+/** Acknowledges ids, and forgets their counts of claims and their waits. */
 export const FORGET = script("forget", `${FUNCTIONS} for at = 3, #ARGV do done(ARGV[at]) end`);
 
 /** Hands back the consumer's entries, but for the ids given, without counting an attempt. */
@@ -143,7 +179,7 @@ export const RETURN = script(
 export const DESTROY = script(
   "destroy",
   `${FUNCTIONS}
-  redis.call('ZREM', temporary, group)
+  redis.call('ZREM', temporary, group, '${ALIVE}' .. group)
   if redis.call('EXISTS', stream) == 1 then redis.call('XGROUP', 'DESTROY', stream, group) end`,
 );
 
@@ -158,6 +194,7 @@ export const BURY = script(
   if entry then
     local fields = copyable(entry[2])
     for at = 4, #ARGV do fields[#fields + 1] = ARGV[at] end
+    ${EVEN_IF_FULL}
     redis.call('XADD', KEYS[4], '*', unpack(fields))
   end
   if owned(ARGV[3]) then done(ARGV[3]) end`,
@@ -174,6 +211,7 @@ export const REQUEUE = script<number>(
     fields[#fields + 1] = 'onlyFor'
     fields[#fields + 1] = group
   end
+  ${EVEN_IF_FULL}
   redis.call('XADD', KEYS[2], '*', unpack(fields))
   return redis.call('XDEL', stream, ARGV[2])`,
 );
