@@ -53,7 +53,7 @@ export function cron(
       const { maxFires = Infinity, jitterMs = 0, protect = true, name } = merged;
       const { timezone = new Intl.DateTimeFormat().resolvedOptions().timeZone } = merged;
       const next = scheduleOf(expression, merged);
-      const claim = claimerOf(context, route, merged);
+      const claimer = claimerOf({ context, route, signal, onReady }, expression, merged);
       let fires = 0;
       let busy = false;
 
@@ -69,7 +69,9 @@ export function cron(
         busy = true;
         let options: MessageOptions | undefined;
         try {
-          if (claim && !await claim(due)) return busy = false;
+          // A host that waits for its tick is told of a failure at once.
+          const retryUntil = settle ? 0 : upcoming ?? Infinity;
+          if (claimer && !await claimer.claim(due, retryUntil)) return busy = false;
         } catch (error) {
           // Nobody can tell whether another replica fired, so the tick fails instead of running twice.
           options = { error };
@@ -108,6 +110,7 @@ export function cron(
           // Ticks that passed while the machine slept are not made up. Jitter skips none.
           tick = next(Math.max(tick, Date.now() - jitterMs));
           await fire(due, tick);
+          if (tick !== undefined && fires < maxFires) await claimer?.recover?.(tick);
         }
       } finally {
         host.schedules.delete(listener);
