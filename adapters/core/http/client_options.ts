@@ -10,7 +10,7 @@ export interface HttpOptions<Body = unknown> {
   /** Default `"GET"`. */
   method?: HttpMethod;
   /** The request's headers. `null` and `undefined` are left out. */
-  headers?: Resolvable<Body, Record<string, string | null | undefined>>;
+  headers?: Resolvable<Body, Record<string, string>>;
   /** Added to the URL's query. An array repeats its name, and `undefined` is left out. */
   query?: Resolvable<
     Body,
