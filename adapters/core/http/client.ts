@@ -21,8 +21,8 @@ export function httpClient(options: HttpOptions): Destination<unknown, HttpResul
   const readers = new WeakMap<CraftContext, JsonReader>();
   const readerOf = (context: CraftContext, what: string): JsonReader => {
     // An exchange that a test made by hand may have no context.
-    if (!context) return jsonReaderOf(what, bigint, { logger: createLogger() });
-    if (!readers.has(context)) readers.set(context, jsonReaderOf(what, bigint, context));
+    if (!context) return jsonReaderOf(what, bigint, createLogger());
+    if (!readers.has(context)) readers.set(context, jsonReaderOf(what, bigint, context.logger));
     return readers.get(context)!;
   };
 

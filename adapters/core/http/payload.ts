@@ -1,5 +1,5 @@
 import { messageOf, show } from "../../../src/errors.ts";
-import type { MaybePromise } from "../../../src/values/maybe_promise.ts";
+import { attempt, type MaybePromise } from "../../../src/values/maybe_promise.ts";
 import { tooLarge } from "./body.ts";
 import { formOf, multipartOf } from "./form.ts";
 import type { JsonReader } from "./json_reader.ts";
@@ -30,11 +30,11 @@ function parse(bytes: Bytes, type: string | undefined, readJson: JsonReader): un
   if (kind === "form") return formOf(bytes, charset);
   if (kind === "text") return requestTextOf(bytes, charset ?? charsetInside(bytes));
   const text = requestTextOf(bytes, charset);
-  try {
-    return readJson(text);
-  } catch (error) {
-    throw new Refusal(400, `The body is not valid JSON: ${messageOf(error)}`);
-  }
+  return attempt(() => readJson(text), (value) => value, refuseJson);
+}
+
+function refuseJson(error: unknown): never {
+  throw new Refusal(400, `The body is not valid JSON: ${messageOf(error)}`);
 }
 
 async function inflate(bytes: Bytes, encoding: string, limit: number): Promise<Bytes> {

@@ -29,7 +29,7 @@ export function receiverOf(
   route: Route,
 ): (request: HonoRequest, headers: HttpRequest["headers"]) => Promise<Response> {
   const verify = signature && verifierOf(signature);
-  const readJson = jsonReaderOf(`A request to ${path}`, bigint, context);
+  const readJson = jsonReaderOf(`A request to ${path}`, bigint, context.logger);
   const bodies = new BodyReader(limits);
   context.onStop(() => bodies.rest());
   const batched = route.definition.batch !== undefined;

@@ -86,7 +86,7 @@ export async function resultOf(
   if (text === undefined) throw unreadable(`with text that is not ${show(charset ?? "utf-8")}`);
   if (wanted === "text") return result(text);
   try {
-    return result(text.trim() ? readJson(text) : undefined);
+    return result(text.trim() ? await readJson(text) : undefined);
   } catch (error) {
     if (error instanceof RoutecraftError) throw error;
     if (ok) throw unreadable("with invalid JSON");
