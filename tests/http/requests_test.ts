@@ -72,7 +72,7 @@ test("an object goes as the form that the content type names", async () => {
       headers: { "content-type": "multipart/form-data" },
     });
     assert.deepEqual(result.body, ["1", "a.csv", "a,b"]);
-    assert.match((await post(url, body)).error.message, /cannot hold this File.*multipart/);
+    assert.match((await post(url, body)).error.message, /cannot hold this (File|Blob).*multipart/);
   });
 });
 

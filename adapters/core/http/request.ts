@@ -60,7 +60,7 @@ export function bodyOf(body: unknown, headers: Headers, exchange: Exchange): Bod
   const type = headers.get("content-type");
   const { kind } = mediaTypeOf(type);
   if (typeof body === "string") {
-    if (type) headers.set("content-type", labelledAsUtf8(type, body));
+    headers.set("content-type", type ? labelledAsUtf8(type, body) : "text/plain;charset=UTF-8");
     return body;
   }
   const fields = body instanceof Map ? [...body] : isPlainObject(body) && Object.entries(body);
