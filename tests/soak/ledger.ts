@@ -4,6 +4,7 @@ export const isPoison = (n) => n % 97 === 13;
 /** What became of one path's numbered messages. It lives outside the processes that are killed. */
 export class Ledger {
   #next = 0;
+  #highest = -1;
   #sent = new Set();
   #withdrawn = new Set();
   #deliveries = new Map();
@@ -24,7 +25,14 @@ export class Ledger {
     return this.#next++;
   }
 
+  /** Gives a check of whether a message that is sent from now on has been delivered. */
+  progress() {
+    const from = this.#next;
+    return () => this.#highest >= from;
+  }
+
   delivered(n) {
+    this.#highest = Math.max(this.#highest, n);
     this.#deliveries.set(n, (this.#deliveries.get(n) ?? 0) + 1);
   }
 

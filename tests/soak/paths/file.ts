@@ -36,6 +36,20 @@ export function open({ folder: { path, write }, ledger }) {
           database.close();
         }
       },
+      // A test cannot fill the disk, so triggers refuse each write in the words of a full one.
+      async "fill the store"(ms) {
+        await state.set("soak", "made", true);
+        const database = new DatabaseSync(path("state.db"));
+        try {
+          database.exec(`PRAGMA busy_timeout = 20000;
+            CREATE TRIGGER full BEFORE INSERT ON entries
+            BEGIN SELECT RAISE(ABORT, 'database or disk is full'); END`);
+          await wait(ms);
+          database.exec("DROP TRIGGER full");
+        } finally {
+          database.close();
+        }
+      },
       async "fail the destination"(ms) {
         renameSync(path("out"), path("away"));
         await wait(ms);

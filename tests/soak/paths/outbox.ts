@@ -10,13 +10,20 @@ import { postgresEventStorage, postgresState } from "@waycraft/waycraft/postgres
 import { z } from "zod";
 import { sql, startPostgres } from "../../support/postgres.ts";
 import { lettersIn } from "../letters.ts";
-import { around } from "../served.ts";
+import { around, TIMEOUT_MS } from "../served.ts";
 
 const numberOf = ({ payload }) => payload.n;
 
+// A test cannot fill the disk, so a trigger refuses each write with the error of a full one.
+const FILL = `
+  CREATE FUNCTION disk_full() RETURNS trigger LANGUAGE plpgsql
+  AS $$ BEGIN RAISE disk_full USING MESSAGE = 'No space left on device'; END $$;
+  CREATE TRIGGER disk_full BEFORE INSERT OR UPDATE OR DELETE ON waycraft_outbox
+  EXECUTE FUNCTION disk_full()`;
+
 export const ends = ({ SERVER: url }) => ({
   source: outboxRelay({
-    storage: postgresEventStorage({ url }).outbox,
+    storage: postgresEventStorage({ url, timeoutMs: TIMEOUT_MS }).outbox,
     leaseMs: 1000,
     pollIntervalMs: 50,
     retry: { maxAttempts: 3, backoffMs: 200, exponential: false },
@@ -26,7 +33,13 @@ export const ends = ({ SERVER: url }) => ({
 
 export async function open({ ledger }) {
   const server = await startPostgres();
-  const { port, destination, faults, close } = await around(server, ledger);
+  const { port, destination, faults, close } = await around(server, ledger, {
+    "turn read-only": () => server.demote(server.url),
+    async "fill the store"() {
+      await sql(server.url, FILL);
+      return () => sql(server.url, "DROP FUNCTION disk_full CASCADE");
+    },
+  });
   const storage = postgresEventStorage({ url: server.url });
   const client = createEventClient(
     createEventRouter({ counted: aggregateEvent("counter", z.object({ n: z.number() })) }),

@@ -2,11 +2,15 @@
 import { createEventBus, topic } from "@waycraft/waycraft/bus";
 import { RedisAdapter } from "@waycraft/waycraft/redis";
 import { startRedis } from "../../support/redis.ts";
-import { around } from "../served.ts";
+import { around, TIMEOUT_MS } from "../served.ts";
 
 export function ends({ SERVER: url }) {
   const bus = createEventBus({
-    adapter: RedisAdapter({ url, brokerOptions: { claimIdleMs: 1000, count: 50, maxLen: 1000 } }),
+    adapter: RedisAdapter({
+      url,
+      timeoutMs: TIMEOUT_MS,
+      brokerOptions: { claimIdleMs: 1000, count: 50, maxLen: 1000 },
+    }),
     middleware: { retry: { maxAttempts: 3, backoffMs: 200 } },
   });
   return { source: topic(bus, "numbers"), numberOf: ({ n }) => n };
@@ -14,7 +18,13 @@ export function ends({ SERVER: url }) {
 
 export async function open({ folder, ledger }) {
   const server = await startRedis({ aof: true });
-  const { port, destination, faults, close } = await around(server, ledger);
+  const { port, destination, faults, close } = await around(server, ledger, {
+    "turn read-only": server.demote,
+    async "fill the store"() {
+      await server.call("CONFIG", "SET", "maxmemory", 1);
+      return () => server.call("CONFIG", "SET", "maxmemory", 0);
+    },
+  });
   const bus = createEventBus({
     adapter: RedisAdapter({ url: server.url, brokerOptions: { maxLen: 1000 } }),
     log: { level: "silent" },
