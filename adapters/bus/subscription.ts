@@ -123,7 +123,7 @@ export class Subscription {
       this.#bury(delivery, error);
     } else {
       const waitMs = backoffAfter(delivery.attempt++, retry, error);
-      const asked = waitMs === fieldOf(error, "retryAfterMs");
+      const asked = Number(fieldOf(error, "retryAfterMs")) >= waitMs;
       delivery.wait = { until: Date.now() + waitMs, asked };
       this.#reader.recordAttempt(delivery);
       this.#later(waitMs, () => this.#ready.push(delivery));

@@ -10,7 +10,7 @@ import { repoPath, runCraft } from "../support/cli.ts";
 import { latch } from "../support/fake_time.ts";
 import { until } from "../support/peers.ts";
 import { redisTest, withRedis } from "../support/redis.ts";
-import { fail, recordingLogger } from "../support/routes.ts";
+import { fail } from "../support/routes.ts";
 import { running } from "../support/running.ts";
 import { withFolder } from "../support/temp.ts";
 
@@ -76,7 +76,6 @@ for (const topics of [1, 10]) {
   check(`handlers of ${topics} topics that only compute keep their claims`, async (on, redis) => {
     const names = range(topics).map((n) => `t${n}`);
     const [bus, idle, seen] = [await on.bus(), [], []];
-    for (const name of names) await publishAll(bus, range(10 / topics), name);
     // Another process would take whatever has been idle this long.
     const script = `for _, key in ipairs(KEYS) do
       if #redis.pcall('XPENDING', key, 'g', 'IDLE', 1000, '-', '+', 1) > 0 then return 1 end
@@ -91,6 +90,7 @@ for (const topics of [1, 10]) {
       group: "g",
       routes: names.map((name) => (events) => events.on(name, handler)),
     });
+    await Promise.all(names.map((name) => publishAll(bus, range(10 / topics), name)));
     await until("all", () => seen.length >= 10);
     assert.deepEqual([new Set(seen).size, idle], [10, Array(10).fill("0")]);
   }, { brokerOptions: { claimIdleMs: 1000 } });

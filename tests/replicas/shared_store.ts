@@ -81,26 +81,36 @@ export function sharedStoreChecks(test, label, storeAt, fresh) {
 
   test(`${label} makes three replicas fire each cron tick once`, async () => {
     const { url } = await fresh();
-    await withFolder({ "ticks.ts": TICKING }, async ({ root: cwd }) => {
-      const replicas = [1, 2, 3].map(() =>
-        startCraft(["run", "ticks.ts", "--state", url], { cwd })
-      );
-      const ticks = (id, { output }) => output.stdout.match(RegExp(`(?<=^${id} ).*`, "gm")) ?? [];
-      const byAllThree = () =>
-        ticks("all", replicas[0])
-          .filter((tick) => replicas.every((replica) => ticks("all", replica).includes(tick)));
-      try {
-        await until("four ticks with all three up", () => byAllThree().length >= 4);
-      } finally {
-        for (const { signal } of replicas) signal("SIGTERM");
-        await Promise.all(replicas.map(({ done }) => done));
-      }
-      const fired = replicas.flatMap((replica) => ticks("one", replica));
-      assert.equal(new Set(fired).size, fired.length, `fired twice: ${fired}`);
-      // The stop may have cut the last one short.
-      for (const tick of byAllThree().slice(0, 3)) {
-        assert.ok(fired.includes(tick), `missed ${tick}`);
-      }
-    });
+    await assertTicksFireOnce(TICKING, 3, ["--state", url]);
+  });
+}
+
+/**
+ * Runs `count` copies of `program`, which prints each tick after "all" in every copy, and must do so
+ * after "one" in a single copy. Gives what they logged.
+ */
+export function assertTicksFireOnce(program, count, flags = []) {
+  return withFolder({ "ticks.ts": program }, async ({ root: cwd }) => {
+    const replicas = Array.from(
+      { length: count },
+      () => startCraft(["run", "ticks.ts", ...flags], { cwd }),
+    );
+    const ticks = (id, { output }) => output.stdout.match(RegExp(`(?<=^${id} ).*`, "gm")) ?? [];
+    const byAll = () =>
+      ticks("all", replicas[0])
+        .filter((tick) => replicas.every((replica) => ticks("all", replica).includes(tick)));
+    try {
+      await until("four ticks with all up", () => byAll().length >= 4);
+    } finally {
+      for (const { signal } of replicas) signal("SIGTERM");
+      await Promise.all(replicas.map(({ done }) => done));
+    }
+    const fired = replicas.flatMap((replica) => ticks("one", replica));
+    assert.equal(new Set(fired).size, fired.length, `fired twice: ${fired}`);
+    // The stop may have cut the last one short.
+    for (const tick of byAll().slice(0, 3)) {
+      assert.ok(fired.includes(tick), `missed ${tick}`);
+    }
+    return replicas.map(({ output }) => output.stderr).join("");
   });
 }

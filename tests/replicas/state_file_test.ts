@@ -5,34 +5,21 @@ import { craft, cron } from "@waycraft/waycraft";
 import { sqliteState } from "@waycraft/waycraft/sqlite";
 import { spy } from "@waycraft/waycraft/testing";
 import { range } from "../bus/contract.ts";
-import { runCraft, startCraft } from "../support/cli.ts";
+import { runCraft } from "../support/cli.ts";
 import { until } from "../support/peers.ts";
 import { running } from "../support/running.ts";
 import { withFolder } from "../support/temp.ts";
+import { assertTicksFireOnce } from "./shared_store.ts";
 
 const TICKING = `
   import { craft, cron, HeadersKeys } from "@waycraft/waycraft";
   const printing = (name, start) => start.from(cron("* * * * * *"))
     .to(({ headers }) => console.log(name, headers[HeadersKeys.CRON_NEXT_RUN]));
-  export default [printing("named", craft().id("named")), printing("unnamed", craft())];`;
+  export default [printing("one", craft().id("named")), printing("all", craft())];`;
 
-test("two processes on a state file fire a named route's tick once, and warn of an unnamed one", () =>
-  withFolder({ "ticks.ts": TICKING }, async ({ root: cwd }) => {
-    const both = [1, 2].map(() => startCraft(["run", "ticks.ts"], { cwd }));
-    const ticks = (name, { output }) => output.stdout.match(RegExp(`(?<=^${name} ).*`, "gm")) ?? [];
-    const byBoth = () =>
-      ticks("unnamed", both[0]).filter((tick) => ticks("unnamed", both[1]).includes(tick));
-    try {
-      await until("three ticks with both up", () => byBoth().length >= 3);
-    } finally {
-      for (const { signal } of both) signal("SIGTERM");
-      await Promise.all(both.map(({ done }) => done));
-    }
-    const fired = both.flatMap((each) => ticks("named", each));
-    assert.equal(new Set(fired).size, fired.length, `fired twice: ${fired}`);
-    for (const tick of byBoth().slice(0, 2)) assert.ok(fired.includes(tick), `missed ${tick}`);
-    assert.match(both.map(({ output }) => output.stderr).join(), /name the route with \.id/);
-  }));
+test("two processes on a state file fire a named route's tick once, and warn of an unnamed one", async () => {
+  assert.match(await assertTicksFireOnce(TICKING, 2), /name the route with \.id/);
+});
 
 test("a cron tick fires, with one warning, where the state file cannot be written", () =>
   withFolder({ taken: "a file, where a folder is needed" }, async (folder) => {
