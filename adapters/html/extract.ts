@@ -1,6 +1,8 @@
 import { load } from "cheerio";
 import { messageOf, show } from "../../src/errors.ts";
 import { badOption } from "../../src/options.ts";
+import type { Warn } from "../file/file_error.ts";
+import { textOf } from "./text.ts";
 
 /** One match gives a string, several an array, and none an empty string. */
 export type HtmlResult = string | string[];
@@ -10,8 +12,8 @@ export interface HtmlExtractOptions {
   /** A CSS selector. A transformer and a source need it. */
   selector?: string;
   /**
-   * What to take from each match. `text`, `innerText` and `textContent` are the same: its text,
-   * trimmed, without scripts and styles. Default `"text"`.
+   * What to take from each match. `text` and `textContent` are its text, trimmed, without scripts
+   * and styles. `innerText` also keeps cells, blocks and lines apart. Default `"text"`.
    */
   extract?: "text" | "innerText" | "textContent" | "html" | "outerHtml" | "attr";
   /** The attribute for `extract: "attr"`. A match that lacks it gives an empty string. */
@@ -30,33 +32,23 @@ export function checkExtraction({ selector, extract, attr }: HtmlExtractOptions)
   }
 }
 
-interface PageNode {
-  type: string;
-  data?: string;
-  children?: PageNode[];
-}
-
-/** Walks without recursion, as a page can nest deeper than the stack. */
-function textOf(root: PageNode): string {
-  let text = "";
-  // A selector that names a script, as for JSON-LD, asks for its text.
-  const pending = root.children?.toReversed() ?? [];
-  for (let node; (node = pending.pop());) {
-    if (node.type === "text") text += node.data;
-    else if (node.children && node.type !== "script" && node.type !== "style") {
-      for (const child of node.children.toReversed()) pending.push(child);
-    }
-  }
-  return text.trim();
-}
-
-export function extractFrom(page: string, options: HtmlExtractOptions): HtmlResult {
+export function extractFrom(page: string, options: HtmlExtractOptions, warn: Warn): HtmlResult {
   const { selector, extract, attr = "" } = options;
   const $ = load(page);
   const values = $.root().find(selector).toArray().map((element) => {
     if (extract === "html") return $(element).html() ?? "";
     if (extract === "outerHtml") return $.html(element);
-    if (extract !== "attr") return textOf(element);
+    if (extract !== "attr") {
+      const { text, runsTogether } = textOf(element, extract === "innerText");
+      if (runsTogether && (extract ?? "text") === "text") {
+        warn(
+          `The text of ${
+            show(selector)
+          } runs cells or lines together. Set extract to "innerText" to keep them apart, or to "textContent" to join them.`,
+        );
+      }
+      return text;
+    }
     const name = [attr, attr.toLowerCase()].find((one) => Object.hasOwn(element.attribs, one));
     return name === undefined ? "" : element.attribs[name];
   });

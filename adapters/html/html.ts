@@ -69,8 +69,8 @@ function htmlAdapter<Body, Next>(options: HtmlOptions<Body, Next>): HtmlAdapter<
       suggestion: "Send text or bytes, or say where they are with the option from.",
     });
   };
-  const resultOf = (page: string, body: unknown): Next => {
-    const result = extractFrom(page, options);
+  const resultOf = (page: string, body: unknown, log = warn): Next => {
+    const result = extractFrom(page, options, log);
     return to ? to(body as Body, result) : result as Next;
   };
   const adapter = fileAdapter<Next>({
@@ -78,7 +78,7 @@ function htmlAdapter<Body, Next>(options: HtmlOptions<Body, Next>): HtmlAdapter<
     defaultMode: "write",
     linewise: false,
     declaredEncoding,
-    whole: (page) => resultOf(page, page),
+    whole: (page, origin) => resultOf(page, page, origin.warn),
     serializer: () => pageOf,
   }, options as WholeFileOptions);
 

@@ -18,7 +18,7 @@ test("html takes text, markup or an attribute: a string for one match, an array 
     [{ selector: "title" }, "Tea & cake"],
     [{ selector: "h2", extract: "text" }, ["One", "Two"]],
     [{ selector: "h9" }, ""],
-    [{ selector: "article", extract: "innerText" }, "OneHi you"],
+    [{ selector: "article", extract: "innerText" }, "One\nHi you"],
     [{ selector: "article", extract: "textContent" }, "OneHi you"],
     [{ selector: "p", extract: "html" }, "Hi<script>x()</script> <b>you</b>"],
     [{ selector: "b", extract: "outerHtml" }, "<b>you</b>"],
@@ -89,4 +89,18 @@ test("a destination writes or appends a page, in the charset that it names", asy
 
 test("a page that nests deeper than the stack still gives its text", async () => {
   assert.equal(await extract({ selector: "body" }, `${"<span>".repeat(20_000)}deep`), "deep");
+});
+
+test("innerText keeps cells, blocks and lines apart, and text warns when it joins them", async () => {
+  const page = "<table><tr><td>12</td><td>50</td><tr><th>a<br>b<td><b>c</b>d</table><p>e <p>f";
+  const textOf = async (extract, selector = "body") => {
+    const { bodies, warnings } = await read(html, page, { selector, extract });
+    return [bodies[0], warnings.length];
+  };
+  assert.deepEqual(await textOf("innerText"), ["12\t50\na\nb\tcd\ne f", 0]);
+  assert.deepEqual(await textOf("textContent"), ["1250abcde f", 0]);
+  assert.deepEqual(await textOf(undefined, "td"), [["12", "50", "cd"], 0]);
+  const joined = await read(html, page, { selector: "tr" });
+  assert.deepEqual(joined.bodies, [["1250", "abcd"]]);
+  assert.match(joined.warnings.join(), /runs cells or lines together.*"innerText"/);
 });
