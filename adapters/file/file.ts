@@ -8,6 +8,7 @@ import { toJson } from "./json/stringify.ts";
 import { FILE_RULES, type FileOptions } from "./options.ts";
 import { BYTE_SPELLINGS } from "./text/byte_spellings.ts";
 import { linesOf } from "./text/line_ends.ts";
+import { withoutLeadingNuls } from "./text/padding.ts";
 
 /** A text file as a source or a destination. */
 export type FileAdapter<Body = unknown> = Source<string> & Destination<Body, void>;
@@ -23,7 +24,7 @@ function lineParser(path: string): RecordParser {
     headers,
     parse({ text, line: first }) {
       const records = linesOf(text).map((body, at) =>
-        new FileRecord(body, headers(first + at), undefined, first + at)
+        new FileRecord(withoutLeadingNuls(body), headers(first + at), undefined, first + at)
       );
       return { records, line: first + records.length };
     },

@@ -1,3 +1,4 @@
+import type { CraftContext } from "../../src/engine/context.ts";
 import type { ExchangeHeaders } from "../../src/engine/headers.ts";
 import type { Origin, Warn } from "./file_error.ts";
 
@@ -52,6 +53,7 @@ export interface RecordParser {
 }
 
 export interface RecordOrigin extends Origin {
+  context: CraftContext;
   /** The first lines. */
   head: string;
   /** Whether `head` is all that there will be. */
@@ -64,6 +66,7 @@ export interface RecordOrigin extends Origin {
 
 /** The file that a format is asked to write. */
 export interface Target {
+  context: CraftContext;
   path: string;
   lineEnd: string;
   /** The start of what it holds already. */

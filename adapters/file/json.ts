@@ -10,6 +10,8 @@ import { parseDocument } from "./json/parse.ts";
 import { toJson } from "./json/stringify.ts";
 import { STANDARD_STREAM, WHOLE_FILE_RULES, type WholeFileOptions } from "./options.ts";
 import { decodeAll } from "./text/decoder.ts";
+import { withoutFinalPadding, withoutLeadingNuls } from "./text/padding.ts";
+import { refuseMarkup } from "./text/wrong_format.ts";
 
 /** The options of `json()` under `transform()`. */
 export interface JsonTransformerOptions<Body = unknown, Value = unknown, Next = Value>
@@ -75,7 +77,10 @@ export function json(
     name: "json",
     defaultMode: "write",
     linewise: true,
-    whole: (text, origin) => parseDocument(text, options, origin),
+    whole(text, origin) {
+      refuseMarkup(origin.path, text, "JSON");
+      return parseDocument(withoutLeadingNuls(withoutFinalPadding(text)), options, origin);
+    },
     serializer: ({ lineEnd }) => (body) =>
       toJson(body, replacer, indent) + (endsLine ? lineEnd : ""),
   }, options as WholeFileOptions);

@@ -9,6 +9,8 @@ import { mayHaveLongInteger, NOTHING, parseJson } from "./json/parse.ts";
 import { toJson } from "./json/stringify.ts";
 import { FILE_RULES, type FileOptions, type WholeFileOptions } from "./options.ts";
 import { linesOf } from "./text/line_ends.ts";
+import { withoutLeadingNuls } from "./text/padding.ts";
+import { refuseMarkup } from "./text/wrong_format.ts";
 
 /** The options of `jsonl()` as a source. */
 export interface JsonlSourceOptions
@@ -42,6 +44,7 @@ function lineParser(options: JsonParseOptions, origin: Origin): RecordParser {
       const records: FileRecord[] = [];
       const isPlain = !mayHaveLongInteger(text);
       for (let raw of linesOf(text)) {
+        raw = withoutLeadingNuls(raw);
         // Files that were joined keep each part's byte-order mark.
         if (raw.charCodeAt(0) === 0xfeff) raw = raw.slice(1);
         let body: unknown = raw;
@@ -85,6 +88,7 @@ export function jsonl(
     defaultMode: "append",
     linewise: true,
     records(origin) {
+      refuseMarkup(origin.path, origin.head, "JSON Lines");
       if (!/^\s*[[{][ \t]*[\r\n]/.test(origin.head)) return lineParser(options, origin);
       const problem = "it is one JSON document over several lines, not JSON Lines";
       throw unreadable({ path: origin.path }, problem, "Read it with json().");

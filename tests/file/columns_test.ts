@@ -80,6 +80,16 @@ test("numbers are read as people write them", () =>
     ["−3", -3],
     ["3,5-", -3.5],
     [" +3 ", 3],
+    ["1.299,-", 1299],
+    ["1.299,-- €", 1299],
+    ["Fr. 1'299.–", 1299],
+    ["1 299:-", 1299],
+    ["-1.299,-", -1299],
+    ["1.299,50-", -1299.5],
+    ["12.-", 12, { decimal: "," }],
+    [" $-   ", 0],
+    ["$ -", 0],
+    ["- €", 0],
     ["1,234", 1234, { decimal: "." }],
     ["1,234", 1.234, { decimal: "," }],
   ]));
@@ -156,6 +166,27 @@ test("any row of the file settles it, however late, and so does another column",
   ]]);
   const turncoat = await column("date", ["25/04/2026", "03/04/2026", ...filler, "04/25/2026"]);
   assert.match(turncoat.messages.join(), /"04\/25\/2026".*does not fit dateOrder "dmy"/);
+});
+
+test("an integer is read so that it is whole, unless the file or an option says otherwise", async () => {
+  assert.deepEqual((await column("integer", ["1,000", "1,446", "7"])).values, [1000, 1446, 7]);
+  assert.deepEqual((await column("integer", ["1.446", "2.000"])).values, [1446, 2000]);
+  assert.match((await column("integer", ["1.000"])).messages[0], /Set decimal/);
+  assert.match((await column("integer", ["1,446"], { decimal: "," })).messages[0], /not a whole/);
+  const late = `n;total\n1.446;1\n${"1;1\n".repeat(20_000)}1;2.5\n`;
+  const { messages } = await read(csv, late, { columns: { n: "integer", total: "number" } });
+  assert.match(messages[0], /"1.446" .* is not a whole number/);
+});
+
+test("emptyValues reads NULL and NA as empty, and is named when it would help", async () => {
+  const content = "n,day,ok,note\nNULL,NA, NULL ,NA\n1,2026-03-25,yes,NAME\n";
+  const columns = { n: "number", day: "date", ok: "boolean" };
+  assert.deepEqual((await read(csv, content, { columns, emptyValues: ["NULL", "NA"] })).bodies, [[
+    { n: null, day: null, ok: null, note: "" },
+    { n: 1, day: new Date("2026-03-25"), ok: true, note: "NAME" },
+  ]]);
+  assert.match((await read(csv, content, { columns })).messages[0], /emptyValues: \["NULL"\]/);
+  assert.equal((await read(csv, content)).bodies[0][0].note, "NA");
 });
 
 test("a replay reads a bad record again with today's options, though the file is gone", () =>

@@ -2,19 +2,10 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { HeadersKeys } from "@waycraft/waycraft";
 import { csv } from "@waycraft/waycraft/file";
-import { read } from "./support.ts";
+import { read, rowsOf } from "./support.ts";
 
 const CLEAN = [{ id: "1", name: "Ann", total: "1,50" }, { id: "2", name: "Bo", total: "3" }];
 const TABLE = 'id,name,total\n1,Ann,"1,50"\n2,Bo,3\n';
-
-/** The rows and warnings, which must be the same whole and chunked a few bytes at a time. */
-async function rowsOf(content, options = {}) {
-  const whole = await read(csv, content, options);
-  const chunked = await read(csv, content, { ...options, chunked: true, readBytes: 5 });
-  assert.deepEqual([whole.messages, chunked.messages], [[], []]);
-  assert.deepEqual(whole.bodies, [chunked.bodies]);
-  return { rows: chunked.bodies, warnings: chunked.warnings };
-}
 
 const SAME = {
   semicolons: "id;name;total\n1;Ann;1,50\n2;Bo;3\n",

@@ -96,3 +96,12 @@ test("a whole file is limited to 256 MiB, and the message suggests chunked", () 
     assert.equal((await limited()).errors[0].code, "RC6004");
     assert.deepEqual((await limited({ chunked: true })).bodies, [1, 2]);
   }));
+
+test("a code fence, NaN and Infinity are named as the cause", async () => {
+  for (const adapter of [json, jsonl]) {
+    assert.match((await read(adapter, '```json\n{"a":1}\n```\n')).messages[0], /code fence/);
+    for (const value of ["NaN", "Infinity", "-Infinity"]) {
+      assert.match((await read(adapter, `{"a":${value}}`)).messages[0], /no NaN or Infinity/);
+    }
+  }
+});

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { appendFileSync, utimesSync } from "node:fs";
+import { appendFileSync, rmSync, utimesSync } from "node:fs";
 import { test } from "node:test";
 import { craft, direct, HeadersKeys, simple } from "@waycraft/waycraft";
 import { csv, file, jsonl } from "@waycraft/waycraft/file";
@@ -260,6 +260,31 @@ test("each file of a glob has its own checkpoint", () =>
     folder.write("b.log", "4\n");
     folder.write("c.log", "5\n");
     assert.deepEqual((await run(folder, jsonl, { options })).bodies, [3, 4, 5]);
+  }));
+
+test("a glob keeps its output when the files that it read were archived", () =>
+  withFolder({ "a.log": "1\n", out: "stale\n" }, async (folder) => {
+    const to = jsonl({ path: folder.path("out"), truncate: true });
+    const next = async (config) => {
+      await run(folder, jsonl, { options: { path: folder.path("*.log") }, to, config });
+      return folder.jsonLines("out");
+    };
+    assert.deepEqual(await next(), [1]);
+    rmSync(folder.path("a.log"));
+    // A file with no records leaves no checkpoint to show that the job has run.
+    folder.write("b.log", "");
+    assert.deepEqual(await next(), [1]);
+    folder.write("c.log", "2\n");
+    assert.deepEqual(await next(), [1, 2]);
+    assert.deepEqual(await next({ fresh: true }), [2]);
+  }));
+
+test("a resumed run leaves out a footer and NULs, and reads the rows that came since", () =>
+  withFolder({ in: `${"\0".repeat(70_001)}n,m\n1,2\nEnd\n` }, async (folder) => {
+    const rows = async () => (await run(folder, csv, { options: { skipFooter: 1 } })).bodies;
+    assert.deepEqual([await rows(), await rows()], [[{ n: "1", m: "2" }], []]);
+    folder.write("in", folder.read("in").replace("End", "3,4\nEnd"));
+    assert.deepEqual(await rows(), [{ n: "3", m: "4" }]);
   }));
 
 test("resume is refused without an id, a durable store, chunked or a file", () =>

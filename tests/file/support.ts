@@ -1,7 +1,9 @@
+import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { context, craft, simple } from "@waycraft/waycraft";
+import { csv } from "@waycraft/waycraft/file";
 import { recordingLogger } from "../support/routes.ts";
 import { withFolder } from "../support/temp.ts";
 
@@ -39,6 +41,15 @@ export async function drain(source) {
 
 export const read = (adapter, content, options = {}) =>
   withFolder({ in: content }, ({ path }) => drain(adapter({ path: path("in"), ...options })));
+
+/** A CSV file's rows and warnings, which must be the same whole and a few bytes at a time. */
+export async function rowsOf(content, options = {}) {
+  const whole = await read(csv, content, options);
+  const chunked = await read(csv, content, { ...options, chunked: true, readBytes: 5 });
+  assert.deepEqual([whole.messages, chunked.messages], [[], []]);
+  assert.deepEqual(whole.bodies, [chunked.bodies]);
+  return { rows: chunked.bodies, warnings: chunked.warnings };
+}
 
 /** Sends `bodies` to a file that holds `existing`, and gives what it holds then. */
 export const write = (adapter, bodies, options = {}, existing = undefined) =>

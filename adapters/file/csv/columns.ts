@@ -10,6 +10,16 @@ const FULL_WIDTH = /[\uFF01-\uFF5E]/g;
 const TRUE = /^(?:true|t|yes|y|1|on|wahr|ja|vrai|oui|verdadero|s[ií])$/i;
 const FALSE = /^(?:false|f|no|n|0|off|falsch|nein|nee|faux|non|falso)$/i;
 
+/** What programs and people write for a missing value. */
+export const PLACEHOLDER = /^(?:\(?null\)?|nil|none|nan|nat|#?n\.?\/?a\.?|\\N|[-–—.?]+)$/i;
+
+function notOfType(text: string, type: string): BadCell {
+  const fix = PLACEHOLDER.test(text)
+    ? `If it stands for no value, set emptyValues: [${show(text)}].`
+    : undefined;
+  return new BadCell(`is not ${type}`, fix);
+}
+
 /** One column of `columns`, as it is found in one file. */
 export class Column {
   readonly name: string;
@@ -35,7 +45,10 @@ export class Column {
 
   /** Learns from a cell, without reading it. */
   observe(cell: string): void {
-    this.convention?.observe(this.#readings(cell.trim()));
+    if (!this.convention) return;
+    const readings = this.#readings(cell.trim());
+    this.convention.observe(readings);
+    if (this.#type === "integer") this.convention.observeWhole(readings);
   }
 
   valueOf(cell: string): unknown {
@@ -44,11 +57,12 @@ export class Column {
     if (text === "") return null;
     if (type === "string") return cell;
     if (type === "boolean") {
-      return TRUE.test(text) || (!FALSE.test(text) && new BadCell("is not true or false"));
+      return TRUE.test(text) || (!FALSE.test(text) && notOfType(text, "true or false"));
     }
     if (type !== "date" && /^\d{1,15}$/.test(text)) return Number(text);
     const readings = this.#readings(text);
     if (readings.length === 0) return this.#noReading(text);
+    if (type === "integer") this.convention!.observeWhole(readings);
     const value = this.convention!.choose(readings);
     if (value instanceof BadCell) return value;
     if (type === "date") return new Date(value);
@@ -72,8 +86,8 @@ export class Column {
   }
 
   #noReading(text: string): BadCell {
-    if (this.#type !== "date") return new BadCell("is not a number");
-    if (!/^\d{5}(?:[.,]\d+)?$/.test(text)) return new BadCell("is not a date");
+    if (this.#type !== "date") return notOfType(text, "a number");
+    if (!/^\d{5}(?:[.,]\d+)?$/.test(text)) return notOfType(text, "a date");
     return new BadCell("looks like a spreadsheet's day number", "Format the column as dates.");
   }
 }
@@ -94,7 +108,11 @@ export function columnsIn(names: string[], options: CsvOptions, path: string): C
   if (missing.length > 0) {
     const found = names.slice(0, 100).map(show).join(", ");
     const problem = `it has no column ${missing.map(show).join(" or ")}. Its columns are ${found}`;
-    throw unreadable({ path }, problem, "Correct columns, or the file's header.");
+    throw unreadable(
+      { path },
+      problem,
+      "Correct columns or the file's header, or set header: false if it has none.",
+    );
   }
   return Object.entries(columns).map(([name, type], at) => {
     const [index, rival] = places[at];

@@ -24,18 +24,22 @@ const CHOICES = { dateOrder: ["dmy", "mdy", "ymd"], decimal: [".", ","] };
 export class Convention {
   /** Whether a cell has had to be refused for want of evidence. */
   isWanted = false;
+  /** Whether the file has been searched for evidence, as far as it can be. */
+  isSurveyed = false;
   readonly #option: keyof typeof CHOICES;
   readonly #given: string | undefined;
   readonly #peers: Convention[];
   /** What the cells so far leave possible. None, if they contradict each other. */
   #possible: string[];
+  /** The choices under which the cells so far suit the column's type. It is the weakest evidence. */
+  #suitable: string[];
   /** What an ambiguous cell has been read by, which cannot be taken back. */
   #reliedOn: string | undefined;
 
   constructor(option: keyof typeof CHOICES, given: string | undefined, peers: Convention[]) {
     this.#option = option;
     this.#given = given;
-    this.#possible = CHOICES[option];
+    this.#possible = this.#suitable = CHOICES[option];
     this.#peers = peers;
     peers.push(this);
   }
@@ -51,6 +55,9 @@ export class Convention {
     if (possible.length > 1) {
       possible = possible.filter((one) => this.#peers.every((peer) => peer.#allows(one)));
     }
+    if (possible.length > 1 && this.isSurveyed) {
+      possible = possible.filter((one) => this.#suitable.includes(one));
+    }
     return possible.length === 1 ? possible[0] : undefined;
   }
 
@@ -58,6 +65,13 @@ export class Convention {
     if (readings.length === 0 || readings[0][0] === undefined) return;
     const isAllowed = (one: string): boolean => readings.some(([name]) => name === one);
     if (!this.#possible.every(isAllowed)) this.#possible = this.#possible.filter(isAllowed);
+  }
+
+  /** Learns from a cell that must be whole: `1,446` is, if its comma groups the digits. */
+  observeWhole(readings: Readings<number>): void {
+    if (readings.length < 2) return;
+    const whole = readings.filter(([, value]) => Number.isInteger(value));
+    if (whole.length === 1) this.#suitable = this.#suitable.filter((one) => one === whole[0][0]);
   }
 
   /** The one value of a cell that has at least one reading. */

@@ -1,6 +1,6 @@
 import { show } from "../../../src/errors.ts";
 import { unreadable } from "../file_error.ts";
-import { fits, isFigure, type SampleRow } from "./sample.ts";
+import { fits, isComment, isFigure, type SampleRow } from "./sample.ts";
 
 export const DELIMITERS = [",", ";", "\t", "|"];
 
@@ -19,6 +19,27 @@ function hasOnlyInnocentCommas({ rows, first }: View): boolean {
   return rows.slice(first).every(({ raw }) => !/(?<!\d),(?! )|,(?![ \d])/.test(raw));
 }
 
+/** Whether a view gets its header only by cutting an amount such as `250,40 EUR` in two. */
+function cutsAmounts(view: View): boolean {
+  const { delimiter, rows, first } = view;
+  return delimiter === "," && !/(?<!\d),|,(?!\d)/.test(rows[first].raw) &&
+    rows.slice(first).every(({ raw }) => !/(?<!\d),(?! )/.test(raw));
+}
+
+/** How many rows agree with the header, the header included. */
+function fitting({ rows, first }: View): number {
+  return rows.slice(first).filter((row) => fits(row, rows[first])).length;
+}
+
+/** How many rows are in some table: under the header, or as wide as the row before or after. */
+function tabular({ rows, first }: View): number {
+  return rows.filter((row, at) => {
+    if (at >= first && fits(row, rows[first])) return true;
+    return row.used > 1 && !row.hasBadQuotes && !isComment(row) &&
+      [rows[at - 1], rows[at + 1]].some((other) => other?.cells.length === row.cells.length);
+  }).length;
+}
+
 function bestOf(views: View[], score: (view: View) => number): View[] {
   const scores = views.map(score);
   const best = Math.max(...scores);
@@ -26,15 +47,17 @@ function bestOf(views: View[], score: (view: View) => number): View[] {
 }
 
 /**
- * The view in which most rows agree with the first, or `undefined` for a file of one column.
+ * The view in which most rows are in a table, or `undefined` for a file of one column.
  * Throws if two are as good.
  */
 export function chooseView(views: View[], path: string, hasHeader: boolean): View | undefined {
-  const fitting = ({ rows, first }: View): number =>
-    rows.slice(first).filter((row) => fits(row, rows[first])).length;
   let best = views.filter((view) =>
     hasHeader ? widthOf(view) > 1 : view.rows.some(({ cells }) => cells.length > 1)
   );
+  if (hasHeader && best.some((view) => view.delimiter !== "," && fitting(view) > 1)) {
+    best = best.filter((view) => !cutsAmounts(view));
+  }
+  best = bestOf(best, (view) => widthOf(view) > 1 ? tabular(view) : 0);
   best = bestOf(best, (view) => widthOf(view) > 1 ? fitting(view) : 0);
   best = bestOf(best, (view) => view.delimiter === "\t" ? 1 : 0);
   best = bestOf(best, (view) => view.delimiter === "," && hasOnlyInnocentCommas(view) ? 0 : 1);

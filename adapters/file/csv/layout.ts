@@ -2,6 +2,7 @@ import { show } from "../../../src/errors.ts";
 import { unreadable } from "../file_error.ts";
 import type { RecordOrigin } from "../format.ts";
 import { chooseView, DELIMITERS, type View } from "./delimiter.ts";
+import { warnIfHeaderIsData, warnOfSecondTable, warnOfUnits } from "./header_warnings.ts";
 import { type CsvOptions, looseName, namesGiven, quotingOf } from "./options.ts";
 import { type SampleRow, sampleRows } from "./sample.ts";
 import { isFilled } from "./scanner.ts";
@@ -15,6 +16,8 @@ export interface Layout {
   isSpaced: boolean;
   /** The first line after the header. */
   dataLine: number;
+  /** The cells of the header as they stand in the file, if it has one. */
+  header?: string[] | undefined;
   /** The keys of a row, all different. Without them rows are arrays. */
   names: string[] | undefined;
   /** How many of `names` every row has. The rest are unnamed and empty, and kept when they are not. */
@@ -66,7 +69,7 @@ function widthsOf(
  */
 function isSpacedTable({ delimiter, rows, first }: View, quote: string): boolean {
   const table = rows.slice(first).map(({ raw }) =>
-    raw.split(quote).filter((_, at) => at % 2 === 0).join(quote).split(delimiter)
+    (quote ? raw.split(quote).filter((_, at) => at % 2 === 0).join(quote) : raw).split(delimiter)
   );
   return delimiter !== "" && table.length > 1 && table[0].length > 1 &&
     table[0].every((name, at) => name === (at === 0 ? "" : " ") + name.trim()) &&
@@ -77,18 +80,21 @@ function isSpacedTable({ delimiter, rows, first }: View, quote: string): boolean
 
 /** Finds the delimiter and the header. Gives `undefined` if the head does not reach the header. */
 export function detectLayout(
-  { path, head, headIsAll, headIsFull, warn }: RecordOrigin,
+  { path, head, headIsAll, headIsFull, warn }: Omit<RecordOrigin, "context">,
   options: CsvOptions,
   hasHeader: boolean,
 ): Layout | undefined {
-  const { skipLines, columns = {} } = options;
+  const { skipLines, skipFooter, columns = {} } = options;
   const quoting = quotingOf(options);
+  const isAllComments = head.startsWith("# ") && !/^[^#\r\n]/m.test(head);
+  if (isAllComments && hasHeader && skipLines === undefined && !headIsAll) return undefined;
   const declared = /^(?:sep=([^\r\n])[,;\t]*|"sep=([^\r\n])")(?:[\r\n]|$)/i.exec(head);
   const known = options.delimiter ?? declared?.[1] ?? declared?.[2];
   const firstLine = Math.max(skipLines ?? 0, declared ? 1 : 0) + 1;
   const given = namesGiven(options);
   const viewOf = (delimiter: string, isSpaced = false): View => {
-    const rows = sampleRows(head, { ...quoting, delimiter, isSpaced }, firstLine, headIsAll);
+    const dialect = { ...quoting, delimiter, isSpaced };
+    const rows = sampleRows(head, dialect, firstLine, headIsAll, skipFooter);
     const mayHaveTitles = hasHeader && skipLines === undefined;
     const first = mayHaveTitles ? headerIndex(rows, given ? [] : Object.keys(columns)) : 0;
     return { delimiter, rows, first };
@@ -101,7 +107,7 @@ export function detectLayout(
   const isSpaced = hasHeader && !options.delimiter && isSpacedTable(view, quoting.quote);
   const { delimiter, rows, first } = isSpaced ? viewOf(view.delimiter, true) : view;
   // A row alone may be a title, and a header alone gives no record to wait for.
-  if (rows.length < (hasHeader ? 2 : 1) && !headIsAll) return undefined;
+  if (rows.length - first < (hasHeader ? 2 : 1) && !headIsAll) return undefined;
   if (rows.length === 0 && hasHeader && headIsFull) {
     const problem = "its header does not end within maxRecordBytes of its start";
     throw unreadable({ path }, problem, "Raise maxRecordBytes.", "RC6004");
@@ -131,6 +137,11 @@ export function detectLayout(
       `Line ${header.line} of ${path} is taken as its header, but may be a title. Set skipLines to say which.`,
     );
   }
+  if (header && (options.header ?? options.headers ?? options.columns) === undefined) {
+    warnIfHeaderIsData({ path, warn }, header, data);
+  }
+  if (header && skipLines === undefined) warnOfUnits({ path, warn }, header, data);
+  if (header && skipFooter === undefined) warnOfSecondTable({ path, warn }, header, data);
   const keys = names ? [...names] : header && uniqueNames(header.cells, quoting.quote);
   const named = names?.length ?? (header?.cells.findLastIndex(isFilled) ?? -1) + 1;
   return {
@@ -138,6 +149,7 @@ export function detectLayout(
     isSpaced,
     // A file with no header row at all has no records either.
     dataLine: hasHeader && !header ? Infinity : dataLine,
+    header: header?.cells,
     names: keys,
     ...widthsOf(keys ?? [], named, data),
   };

@@ -13,6 +13,8 @@ function formOf(decimal: string, group: string): RegExp {
 }
 
 const FORMS = [[".", formOf(".", ",")], [",", formOf(",", ".")]] as const;
+/** The dash of a price with no cents: `1.299,-`, `12.–` or `99:-`. It is not a minus. */
+const NO_CENTS = /(?<=\d)[.,:][-–—]{1,2}(?![\d-])/;
 let currencyCodes: Set<string> | undefined;
 
 function withoutCurrency(text: string): string {
@@ -35,13 +37,22 @@ function unsigned(given: string): [text: string, isNegative: boolean] {
   return [text, sign !== "+"];
 }
 
+/** A spreadsheet's accounting format shows zero as a currency and a dash: `$-`, or `- €`. */
+function isAccountingZero(given: string): boolean {
+  const bare = withoutCurrency(given);
+  return bare !== given && /^[−–-]$/.test(bare);
+}
+
 /** What a cell is as a number, under each decimal mark that it can have. */
 export function numberReadings(given: string): Readings<number> {
   if (given.length > LONGEST) return [];
-  const [text, isNegative] = /^[\d.]+$/.test(given) ? [given, false] : unsigned(given);
+  const isPlain = /^[\d.]+$/.test(given);
+  const amount = isPlain ? given : given.replace(NO_CENTS, "");
+  const [text, isNegative] = isPlain ? [given, false] : unsigned(amount);
+  if (text === "" && isAccountingZero(given)) return [[undefined, 0]];
   const readings: Readings<number> = [];
   for (const [decimal, form] of FORMS) {
-    const found = form.exec(text);
+    const found = form.exec(amount === given ? text : `${text}${decimal}0`);
     if (!found) continue;
     const [, whole, separator, fraction = "", exponent = ""] = found;
     const digits = separator ? whole.replace(/\D/g, "") : whole;

@@ -37,10 +37,20 @@ export interface CsvOptions<Body = unknown> extends FileOptions<Body> {
   quote?: string;
   /** What comes before a quote inside a quoted cell. Default: the quote itself. */
   escape?: string;
+  /** Whether a quote can enclose a cell. With `false` quotes are text. Default `true`. */
+  quoting?: boolean;
   /** Whether blank rows and rows of empty cells are skipped. Default `true`. */
   skipEmptyLines?: boolean;
   /** How many lines come before the header. Default: title lines are detected, with a warning. */
   skipLines?: number;
+  /** How many rows at the end, blank ones apart, are not a part of the table. Default 0. */
+  skipFooter?: number;
+  /** Whether rows that repeat the header are skipped. Default: they are read, with a warning. */
+  skipRepeatedHeaders?: boolean;
+  /** Whether a row may lack its last cells, which are then empty. Default `false`. */
+  allowShortRows?: boolean;
+  /** Cells that are read as empty, such as `"NULL"` or `"NA"`. Default: none. */
+  emptyValues?: readonly string[];
   /** Types these columns, found whatever their case, spaces or underscores. Others stay text. */
   columns?: CsvColumns;
   /** How to read a date such as `03/04/2026`. Default: as the file's other dates show. */
@@ -76,6 +86,14 @@ export function checkCsvOptions(options: CsvOptions): void {
     escape: character,
     skipEmptyLines: is.flag,
     skipLines: is.countOrZero,
+    skipFooter: is.countOrZero,
+    skipRepeatedHeaders: is.flag,
+    allowShortRows: is.flag,
+    emptyValues: [
+      "an array of strings",
+      (value) => Array.isArray(value) && value.every((one) => typeof one === "string"),
+    ],
+    quoting: is.flag,
     columns: is.record,
     dateOrder: is.oneOf("dmy", "mdy", "ymd"),
     decimal: is.oneOf(".", ","),
@@ -84,12 +102,14 @@ export function checkCsvOptions(options: CsvOptions): void {
   for (const [name, type] of Object.entries(options.columns ?? {})) {
     is.checkValue("csv()", `the type of the column ${name}`, type, TYPES);
   }
-  if (options.delimiter?.includes(quotingOf(options).quote)) {
+  if (options.quoting !== false && options.delimiter?.includes(quotingOf(options).quote)) {
     throw is.badOption("csv()", "the delimiter holds the quote character", "Change one of them.");
   }
 }
 
+/** Both are empty for a file with no quoting. */
 export function quotingOf(options: CsvOptions): { quote: string; escape: string } {
+  if (options.quoting === false) return { quote: "", escape: "" };
   const quote = options.quote ?? options.quoteChar ?? '"';
   return { quote, escape: options.escape ?? quote };
 }

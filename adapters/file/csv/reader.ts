@@ -8,24 +8,33 @@ import {
   type RecordParser,
 } from "../format.ts";
 import { DEFAULTS } from "../options.ts";
+import { refuseJson, refuseMarkup } from "../text/wrong_format.ts";
+import { rememberOrder } from "./column_order.ts";
 import { detectLayout, type Layout } from "./layout.ts";
 import { type CsvOptions, namesGiven, quotingOf } from "./options.ts";
-import { isFigure } from "./sample.ts";
+import { RowWarnings } from "./row_warnings.ts";
 import { isFilled, Scanner } from "./scanner.ts";
 import { Table } from "./table.ts";
 
 /** On a bad record: what a replay needs to read it when the file is gone. */
 const LAYOUT = "routecraft.csv.layout";
 const VERSION = 1;
-const TOTALS = /^\s*(?:(?:grand )?totals?|sum|summe|gesamt|totaal|totale):?\s*$/i;
 
 type Conventions = Pick<CsvOptions, "dateOrder" | "decimal">;
+
+function repeats(header: string[], cells: string[]): boolean {
+  // A byte-order mark hides the quotes of the first cell from the scanner.
+  const bare = (cell = ""): string => cell.replace(/^\uFEFF"(.*)"$/, "$1").trim();
+  const longer = cells.length > header.length ? cells : header;
+  return longer.every((_, at) => bare(header[at]) === bare(cells[at]));
+}
 
 class CsvParser implements RecordParser {
   readonly #origin: RecordOrigin;
   readonly #options: CsvOptions;
   readonly #layout: Layout;
   readonly #table: Table;
+  readonly #warnings: RowWarnings;
   #hasSurveyed = false;
 
   constructor(origin: RecordOrigin, options: CsvOptions, layout: Layout) {
@@ -33,6 +42,8 @@ class CsvParser implements RecordParser {
     this.#options = options;
     this.#layout = layout;
     this.#table = new Table(origin.path, layout, options);
+    this.#warnings = new RowWarnings(origin, options, layout.delimiter);
+    if (this.#table.keys) rememberOrder(origin.context, this.#table.keys);
     if (this.#table.columns.some(({ convention }) => convention?.isDecided === false)) {
       this.#observe({ text: origin.head, line: 1, isLast: origin.headIsAll, isFull: false });
     }
@@ -51,12 +62,16 @@ class CsvParser implements RecordParser {
     if (!conventions.some((one) => one?.isWanted) || this.#hasSurveyed) return parsed;
     // A later row may settle what this one leaves open. A pipe can only show this chunk's.
     const { survey } = this.#origin;
-    if (!survey) return this.#parse(chunk);
+    const parseAgain = (): Parsed => {
+      this.#table.endSurvey();
+      return this.#parse(chunk);
+    };
+    if (!survey) return parseAgain();
     this.#hasSurveyed = true;
     return survey(
       { headers: () => ({}), parse: (ahead) => this.#observe(ahead) },
       () => conventions.every((one) => one?.isDecided ?? true),
-    ).then(() => this.#parse(chunk));
+    ).then(parseAgain);
   }
 
   #scan({ text, line, isLast, isFull }: Omit<Chunk, "row">): Scanner {
@@ -76,12 +91,29 @@ class CsvParser implements RecordParser {
   #parse(chunk: Chunk): Parsed {
     const { skipEmptyLines = true, maxRecordBytes = DEFAULTS.maxRecordBytes } = this.#options;
     const limit = chunk.isFull ? maxRecordBytes : undefined;
+    const footerLine = this.#footerLine(chunk);
+    const { header } = this.#layout;
+    // Joined files keep each part's byte-order mark, so the first cell is no good for a quick test.
+    const probe = header && header.length > 1 && header[1] !== "" ? 1 : 0;
+    const probed = header?.[probe];
     const scanner = this.#scan(chunk);
     const records: FileRecord[] = [];
     let { row } = chunk;
+    let lastCells: string[] = [];
+    let lastLine = 0;
     while (scanner.next()) {
       const { cells, firstLine: line } = scanner;
+      if (footerLine > 0 && line >= footerLine) {
+        if (chunk.isLast) continue;
+        // Only the end of the file shows whether these rows are its last, so they come again.
+        return { records, line, isOpen: true };
+      }
       if (skipEmptyLines && scanner.unclosedAt === 0 && !cells.some(isFilled)) continue;
+      if (header && cells[probe] === probed && repeats(header, cells)) {
+        if (this.#options.skipRepeatedHeaders) continue;
+        this.#warnings.repeatedHeader(line);
+      }
+      if (scanner.isLoose || scanner.line - line > 1) this.#warnings.checkQuotes(scanner);
       const headers = this.headers(line, ++row);
       let body: unknown;
       let error: unknown;
@@ -93,23 +125,28 @@ class CsvParser implements RecordParser {
         headers[LAYOUT] = this.#describe();
       }
       records.push(new FileRecord(body, headers, error, line, scanner.line - 1));
+      lastCells = cells;
+      lastLine = line;
     }
-    if (records.at(-1)?.lastLine === scanner.line - 1) this.#warnOfTotals(scanner);
+    this.#warnings.checkTotals(lastCells, lastLine);
     return { records, line: scanner.line, isOpen: scanner.isOpen };
   }
 
-  /** A sum under the table cannot be told from a row for certain, so it is read as one. */
-  #warnOfTotals({ cells: [label = "", ...sums], firstLine }: Scanner): void {
-    const filled = sums.filter(isFilled);
-    if (!TOTALS.test(label) || filled.length === 0 || !filled.every(isFigure)) return;
-    const { path, warn } = this.#origin;
-    warn(
-      `Line ${firstLine} of ${path} looks like a row of totals. If it is, drop it with filter().`,
-    );
+  /** The line where the footer starts if the file ends with this chunk, or 0 for no footer. */
+  #footerLine(chunk: Chunk): number {
+    const { skipFooter = 0 } = this.#options;
+    if (skipFooter === 0) return 0;
+    const lines: number[] = [];
+    for (const scanner = this.#scan(chunk); scanner.next();) {
+      if (scanner.unclosedAt > 0 || scanner.cells.some(isFilled)) lines.push(scanner.firstLine);
+    }
+    // A full chunk cannot grow, so it must give up at least its first row.
+    return lines[Math.max(lines.length - skipFooter, chunk.isFull ? 1 : 0)] ?? 0;
   }
 
   #describe(): string {
-    const { dataLine: _, ...layout } = this.#layout;
+    const { delimiter, isSpaced, names, shown, most } = this.#layout;
+    const layout = { delimiter, isSpaced, names, shown, most };
     const settled = (...choices: string[]): string | undefined => {
       const found = new Set(this.#table.columns.map(({ convention }) => convention?.settled));
       const [only, rival] = choices.filter((choice) => found.has(choice));
@@ -122,6 +159,8 @@ class CsvParser implements RecordParser {
 
 export function csvParser(origin: RecordOrigin, options: CsvOptions): RecordParser | undefined {
   const hasHeader = options.header ?? (options.headers !== false && !namesGiven(options));
+  refuseMarkup(origin.path, origin.head, "CSV");
+  refuseJson(origin.path, origin.head);
   const layout = detectLayout(origin, options, hasHeader);
   return layout && new CsvParser(origin, options, layout);
 }
@@ -140,5 +179,7 @@ export function rereadRow(raw: string, headers: ExchangeHeaders, options: CsvOpt
   const scanner = new Scanner(raw, dialect, line, true);
   scanner.next();
   const path = String(headers[HeadersKeys.CSV_PATH]);
-  return new Table(path, layout, { ...options, dateOrder, decimal }).bodyOf(scanner);
+  const table = new Table(path, layout, { ...options, dateOrder, decimal });
+  table.endSurvey();
+  return table.bodyOf(scanner);
 }

@@ -16,16 +16,22 @@ export interface SampleRow {
   hasBadQuotes: boolean;
 }
 
+/** The first rows. Comments above them do not count towards the limit, and a footer is left out. */
 export function sampleRows(
   head: string,
   dialect: Dialect,
   firstLine: number,
   isAll: boolean,
+  footerRows = 0,
 ): SampleRow[] {
   const scanner = new Scanner(head, dialect, 1, isAll);
   const rows: SampleRow[] = [];
   scanner.skipTo(firstLine);
-  for (let followsBlank = false; rows.length < ROWS_SAMPLED && scanner.next();) {
+  let comments = 0;
+  for (let followsBlank = false; scanner.next();) {
+    if (rows.length - comments === ROWS_SAMPLED + footerRows) {
+      return rows.slice(0, -footerRows || undefined);
+    }
     const { cells, raw, firstLine: line, line: nextLine, unclosedAt, isLoose } = scanner;
     const filled = cells.filter(isFilled).length;
     const used = cells.findLastIndex(isFilled) + 1;
@@ -33,6 +39,7 @@ export function sampleRows(
     const hasBadQuotes = isLoose || isUnclosed;
     const isBlank = filled === 0 && !hasBadQuotes;
     if (!isBlank) {
+      if (rows.length === comments && isComment({ raw })) comments++;
       rows.push({
         cells,
         raw,
@@ -47,7 +54,12 @@ export function sampleRows(
     }
     followsBlank = isBlank;
   }
-  return rows;
+  return isAll ? rows.slice(0, Math.max(1, rows.length - footerRows)) : rows;
+}
+
+/** A spreadsheet that saved the file may have put the comment in quotes. */
+export function isComment({ raw }: Pick<SampleRow, "raw">): boolean {
+  return raw.startsWith("#") || raw.startsWith('"# ');
 }
 
 /** Whether a row belongs under a header, give or take a delimiter at the end of either. */

@@ -1,9 +1,12 @@
+import { NUL } from "../text/padding.ts";
+
 const CR = 13;
 const LF = 10;
 
 export interface Dialect {
   /** Empty for a file of one column. */
   delimiter: string;
+  /** Empty if quotes are text. */
   quote: string;
   escape: string;
   /** Whether a space after a delimiter is a part of it. */
@@ -59,9 +62,10 @@ export class Scanner {
   next(): boolean {
     const text = this.#text;
     const { delimiter, quote, isSpaced } = this.#dialect;
-    const quoteCode = quote.charCodeAt(0);
+    const quoteCode = quote ? quote.charCodeAt(0) : -1;
     const delimiterCode = delimiter ? delimiter.charCodeAt(0) : -1;
     let at = this.#at;
+    while (at < text.length && text.charCodeAt(at) === NUL) at++;
     if (at >= text.length) return false;
     const cells: string[] = this.cells = [];
     let breaks = 0;

@@ -1,4 +1,4 @@
-import { type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
+import { type ParseError, printParseErrorCode, visit } from "jsonc-parser";
 import type { RoutecraftError } from "../../../src/errors.ts";
 import { setOwn } from "../../../src/values/plain.ts";
 import { type Origin, type Place, unreadable } from "../file_error.ts";
@@ -59,6 +59,13 @@ function revive(holder: object, key: string, reviver: Reviver): unknown {
   return reviver.call(holder, key, value);
 }
 
+/** `found` is the text at which the JSON goes wrong. */
+function fixFor(found: string): string {
+  if (found.startsWith("```")) return "Remove the Markdown code fence around it.";
+  if (/^-?(?:NaN|Infinity)/.test(found)) return "JSON has no NaN or Infinity: write null there.";
+  return "Correct the JSON.";
+}
+
 function syntaxError(text: string, place: Place, { error, offset }: ParseError): RoutecraftError {
   const before = linesOf(`${text.slice(0, offset)}.`);
   const column = before.at(-1)!.length;
@@ -67,7 +74,7 @@ function syntaxError(text: string, place: Place, { error, offset }: ParseError):
   const isWhole = place.line === undefined;
   const fix = isWhole && code === "EndOfFileExpected"
     ? "If it has one document on each line, read it with jsonl()."
-    : "Correct the JSON.";
+    : fixFor(text.slice(offset, offset + 10));
   const line = place.line ?? before.length;
   return unreadable({ ...place, line }, `it is not JSON (${words} at column ${column})`, fix);
 }
@@ -79,27 +86,48 @@ function parseLeniently(
   { warn }: Origin,
   place: Place,
 ): unknown {
-  const errors: ParseError[] = [];
-  const tree = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
-  if (errors.length > 0) throw syntaxError(text, place, errors[0]);
-  if (!tree) return NOTHING;
-  const valueOf = ({ type, children = [], value, offset, length }: Node): unknown => {
-    if (type === "array") return children.map(valueOf);
-    if (type === "object") {
-      const object = {};
-      for (const { children: pair } of children) setOwn(object, pair![0].value, valueOf(pair![1]));
-      return object;
-    }
-    if (type !== "number" || Number.isSafeInteger(value)) return value;
+  const numberAt = (value: number, offset: number, length: number): number | bigint => {
     const digits = text.slice(offset, offset + length);
     if (!/^-?\d+$/.test(digits)) return value;
     if (bigint) return BigInt(digits);
+    isRounded = true;
+    return value;
+  };
+  // The value is built as the text goes by. A syntax tree would take several times its memory.
+  const root: unknown[] = [];
+  const open: (unknown[] | Record<string, unknown>)[] = [root];
+  let key = "";
+  let isRounded = false;
+  const add = (value: unknown): void => {
+    const parent = open[open.length - 1];
+    if (Array.isArray(parent)) parent.push(value);
+    else setOwn(parent, key, value);
+  };
+  const enter = (container: unknown[] | Record<string, unknown>): void => {
+    add(container);
+    open.push(container);
+  };
+  visit(text, {
+    onObjectBegin: () => enter({}),
+    onArrayBegin: () => enter([]),
+    onObjectEnd: () => void open.pop(),
+    onArrayEnd: () => void open.pop(),
+    onObjectProperty: (name) => void (key = name),
+    onLiteralValue(value, offset, length) {
+      const isLarge = typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER;
+      add(isLarge ? numberAt(value, offset, length) : value);
+    },
+    onError(error, offset, length) {
+      throw syntaxError(text, place, { error, offset, length });
+    },
+  }, { allowTrailingComma: true, allowEmptyContent: true });
+  if (root.length === 0) return NOTHING;
+  if (isRounded) {
     warn(
       `${place.path} has an integer beyond 2^53, which is rounded. To keep it, set bigint: true.`,
     );
-    return value;
-  };
-  return reviver ? revive({ "": valueOf(tree) }, "", reviver) : valueOf(tree);
+  }
+  return reviver ? revive({ "": root[0] }, "", reviver) : root[0];
 }
 
 /** `line` is given for one line of a file, and `isPlain` if it is known to have no long integer. */

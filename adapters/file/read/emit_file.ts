@@ -3,7 +3,8 @@ import { sha256 } from "../../../src/platform/files.ts";
 import { checkInside } from "../safe_path.ts";
 import { type Input, piecesOf } from "./input.ts";
 import { batchesOf } from "./record_reader.ts";
-import { failFile, type Subscription } from "./subscription.ts";
+import { statOf } from "./stat.ts";
+import type { Subscription } from "./subscription.ts";
 import { readWhole, withInput } from "./whole.ts";
 
 const { FILE_CONTENT_HASH, FILE_PATH } = HeadersKeys;
@@ -14,9 +15,17 @@ async function hashOf(input: Input): Promise<string> {
   return hash.digest("hex");
 }
 
+/** A last line with no line end is common, but in a file that is growing it may be cut short. */
+async function warnIfGrowing({ warn }: Subscription, path: string, input: Input): Promise<void> {
+  const now = input.stats && await statOf(path);
+  if (now && now.ino === input.stats!.ino && now.size > input.stats!.size) {
+    warn(`${path} is still being written, so its last line may be cut short. Set resume to wait.`);
+  }
+}
+
 /**
  * Hands a file to the route, whole or record by record, unless its hash is `unlessHash`. Resolves
- * with its hash, if that was taken.
+ * with its hash, if that was taken. Throws if the file cannot be read.
  */
 export async function emitFile(
   run: Subscription,
@@ -25,29 +34,26 @@ export async function emitFile(
 ): Promise<string | undefined> {
   const { offer, settings, signal } = run;
   const reading = { ...run, path };
-  try {
-    checkInside(settings.root, path);
-    if (!settings.chunked) {
-      const { body, hash } = await withInput(path, signal, (input) => readWhole(input, reading));
-      if (hash === unlessHash || run.isStopped) return hash;
-      await offer(body, { [FILE_PATH]: path, [FILE_CONTENT_HASH]: hash });
-      return hash;
-    }
-    return await withInput(path, signal, async (input) => {
-      const hash = settings.watch ? await hashOf(input) : undefined;
-      if (hash && hash === unlessHash) return hash;
-      for await (const { records } of batchesOf(input, reading)) {
-        for (let at = 0; at < records.length; at++) {
-          if (run.isStopped) return hash;
-          const { body, headers, error } = records[at];
-          if (hash) headers[FILE_CONTENT_HASH] = hash;
-          const room = offer(body, headers, undefined, error ? { error } : undefined);
-          if (room instanceof Promise) await room;
-        }
-      }
-      return hash;
-    });
-  } catch (error) {
-    await failFile(run, path, error);
+  checkInside(settings.root, path);
+  if (!settings.chunked) {
+    const { body, hash } = await withInput(path, signal, (input) => readWhole(input, reading));
+    if (hash === unlessHash || run.isStopped) return hash;
+    await offer(body, { [FILE_PATH]: path, [FILE_CONTENT_HASH]: hash });
+    return hash;
   }
+  return await withInput(path, signal, async (input) => {
+    const hash = settings.watch ? await hashOf(input) : undefined;
+    if (hash && hash === unlessHash) return hash;
+    for await (const { records, isUnfinished } of batchesOf(input, reading)) {
+      if (isUnfinished) await warnIfGrowing(run, path, input);
+      for (let at = 0; at < records.length; at++) {
+        if (run.isStopped) return hash;
+        const { body, headers, error } = records[at];
+        if (hash) headers[FILE_CONTENT_HASH] = hash;
+        const room = offer(body, headers, undefined, error ? { error } : undefined);
+        if (room instanceof Promise) await room;
+      }
+    }
+    return hash;
+  });
 }

@@ -14,6 +14,8 @@ export interface Input {
   readonly canRewind: boolean;
   /** What a regular file was like when it was opened, or last looked at. */
   readonly stats?: Stats;
+  /** How many NULs it starts with, once they have been counted. */
+  leadingNuls?: number;
   /**
    * Up to `length` bytes, and none only at the end. A pipe gives what it has, unless `patient`
    * makes it gather more for as long as they keep coming.
@@ -40,6 +42,11 @@ export class FileInput implements Input {
   constructor(handle: FileHandle, stats: Stats) {
     this.#handle = handle;
     this.stats = stats;
+  }
+
+  /** What the file is like now. It is asked after each read, where a promise would cost more. */
+  statsNow(): Stats {
+    return fs().fstatSync(this.#handle.fd);
   }
 
   /** Looks at the file again, and reads no further than it now goes. */

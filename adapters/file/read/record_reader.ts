@@ -1,21 +1,23 @@
+import type { CraftContext } from "../../../src/engine/context.ts";
 import { HeadersKeys } from "../../../src/engine/headers.ts";
 import { type Origin, unreadable } from "../file_error.ts";
 import type { FileRecord, Format, RecordParser } from "../format.ts";
 import type { Settings } from "../options.ts";
 import { joinBytes, NO_BYTES } from "../text/bytes.ts";
 import { Decoder } from "../text/decoder.ts";
+import { withoutFinalPadding } from "../text/padding.ts";
 import { advance, type Batch, batchOf, type Mark, START } from "./batch.ts";
 import type { Input } from "./input.ts";
+import { findHead, HEAD_BYTES } from "./leading_nuls.ts";
 
 /** Marks a bad record whose raw text is not what the file holds, so that no replay trusts it. */
 export const RAW_IS_PARTIAL = "routecraft.file.raw_is_partial";
 
-/** Detection sees this much, whatever `readBytes` is. */
-const HEAD_BYTES = 64 * 1024;
 const RAW_BYTES_KEPT = 1024;
 
 /** One file to read, and how. */
 export interface Reading extends Origin {
+  context: CraftContext;
   format: Format;
   settings: Settings;
 }
@@ -30,28 +32,33 @@ export async function* batchesOf(
   from = START,
   isComplete = true,
 ): AsyncIterable<Batch> {
-  const { path, warn, format, settings: { encoding, maxRecordBytes } } = reading;
-  let head = await input.read(0, HEAD_BYTES, true);
+  const { context, path, warn, format, settings: { encoding, maxRecordBytes } } = reading;
+  let { start, head } = await findHead(input, from, encoding);
+  if (from.offset === 0) from = start;
   const decoder = new Decoder(head, { path, encoding, warn });
   const reader = new RecordReader(input, reading, decoder, isComplete);
   const survey = async (parser: RecordParser, enough: () => boolean): Promise<void> => {
-    for await (const _ of reader.read(parser, START, NO_BYTES)) if (enough()) return;
+    for await (const _ of reader.read(parser, { ...START, offset: start.offset }, NO_BYTES)) {
+      if (enough()) return;
+    }
   };
   for (let atEnd = input.canRewind && head.length < HEAD_BYTES;;) {
     const headIsAll = atEnd && isComplete;
     const headIsFull = !headIsAll && head.length > maxRecordBytes + HEAD_BYTES;
     const lines = headIsAll ? head : head.subarray(0, decoder.ends.last(head));
+    const { text } = decoder.decode(lines, true);
     const parser = format.records!({
+      context,
       path,
       warn,
-      head: decoder.decode(lines, true).text,
+      head: withoutFinalPadding(text),
       headIsAll: headIsAll || headIsFull,
       headIsFull,
       survey: input.canRewind ? survey : undefined,
     });
     if (parser) return yield* reader.read(parser, from, input.canRewind ? NO_BYTES : head);
     if (atEnd) return;
-    const more = await input.read(head.length, head.length || 1, true);
+    const more = await input.read(start.offset + head.length, head.length || 1, true);
     atEnd = more.length === 0;
     head = joinBytes([head, more]);
   }
@@ -82,10 +89,12 @@ class RecordReader {
       const wholeLines = ends.last(pending.subarray(0, longest));
       const bytes = isLast ? pending : pending.subarray(0, wholeLines);
       if (bytes.length > 0) {
-        const { text, damaged } = this.#decoder.decode(bytes, mark.offset === 0);
+        const { text: decoded, damaged } = this.#decoder.decode(bytes, mark.line === 1);
+        const text = isLast ? withoutFinalPadding(decoded) : decoded;
         const { records, line, isOpen } = await parser.parse({ ...mark, text, isLast, isFull });
         const batch = batchOf(mark, bytes, ends, text, records);
-        batch.isUnfinished = wholeLines < bytes.length && records.at(-1)?.lastLine === line - 1;
+        batch.isUnfinished = wholeLines < bytes.length && !text.endsWith("\n") &&
+          records.at(-1)?.lastLine === line - 1;
         const lost = damaged.map((at) => mark.line + at).filter((at) => at < line);
         if (lost.length > 0) this.#failDamaged(batch, lost);
         if (records.length > 0) yield batch;

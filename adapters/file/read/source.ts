@@ -13,7 +13,7 @@ import { checkInside } from "../safe_path.ts";
 import { emitFile } from "./emit_file.ts";
 import { filesMatching, isGlob } from "./glob.ts";
 import { RAW_IS_PARTIAL } from "./record_reader.ts";
-import type { Subscription } from "./subscription.ts";
+import { failFile, type Subscription } from "./subscription.ts";
 import { watchFiles } from "./watch.ts";
 
 const WARNINGS = Symbol.for("routecraft.adapter.file.warnings");
@@ -39,6 +39,21 @@ async function checkReadable({ settings, warn }: Subscription, path: string): Pr
   }
 }
 
+/** The files to start with. Throws if there are none, unless the source waits for them. */
+async function findFiles(run: Subscription, path: string): Promise<string[]> {
+  const files = await run.files();
+  if (files.length === 0 && !run.settings.watch) {
+    throw new RoutecraftError("RC5014", `Cannot read ${path}: no file matches it.`, {
+      suggestion: "Check the pattern, or set watch: true to wait for one.",
+    });
+  }
+  if (path !== STANDARD_STREAM) {
+    if (!run.isGlob) await checkReadable(run, path);
+    for (const file of files) noteInput(run.context, run.route, file);
+  }
+  return files;
+}
+
 export function fileSource(
   format: Format,
   settings: Settings,
@@ -58,23 +73,27 @@ export function fileSource(
         isGlob: isGlob(path),
         // A route that read its own output would never end.
         files: async () =>
-          run.isGlob ? (await filesMatching(path)).filter((one) => !writesTo(route, one)) : [path],
+          run.isGlob
+            ? (await filesMatching(path, run.warn)).filter((one) => !writesTo(route, one))
+            : [path],
       };
       signal.addEventListener("abort", () => run.isStopped = true, { once: true });
-      const files = await run.files();
-      if (files.length === 0 && !settings.watch) {
-        throw new RoutecraftError("RC5014", `Cannot read ${path}: no file matches it.`, {
-          suggestion: "Check the pattern, or set watch: true to wait for one.",
-        });
+      const isRestart = route.status === "reconnecting";
+      try {
+        if (settings.resume) return await resumeFiles(run, () => findFiles(run, path), onReady);
+        const files = await findFiles(run, path);
+        onReady();
+        if (settings.watch) return await watchFiles(run, onReady);
+        for (const file of files) {
+          if (!run.isStopped) {
+            await emitFile(run, file).catch((error) => failFile(run, file, error));
+          }
+        }
+      } catch (error) {
+        // A fault of the disk or the store has a cause. A wrong option or a newer format has none.
+        if (!isRestart || !(error instanceof RoutecraftError) || !error.cause) throw error;
+        throw new RoutecraftError(error.code, error.message, { cause: error, retryable: true });
       }
-      if (path !== STANDARD_STREAM) {
-        if (!run.isGlob) await checkReadable(run, path);
-        for (const file of files) noteInput(context, route, file);
-      }
-      if (settings.resume) return await resumeFiles(run, files, onReady);
-      onReady();
-      if (settings.watch) return await watchFiles(run);
-      for (const file of files) if (!run.isStopped) await emitFile(run, file);
     },
 
     reread(raw, headers, context) {

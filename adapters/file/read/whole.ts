@@ -3,7 +3,8 @@ import { fileError, unreadable, type Warn } from "../file_error.ts";
 import { DEFAULTS } from "../options.ts";
 import { joinBytes } from "../text/bytes.ts";
 import { decodeAll } from "../text/decoder.ts";
-import { type Input, openInput, piecesOf } from "./input.ts";
+import { FileInput, type Input, openInput, piecesOf } from "./input.ts";
+import { checkedForOverwrite } from "./overwrite_check.ts";
 import { batchesOf, type Reading } from "./record_reader.ts";
 
 /** Opens a file for `use`, closes it, and words what goes wrong. */
@@ -14,7 +15,8 @@ export async function withInput<Result>(
 ): Promise<Result> {
   let input: Input | undefined;
   try {
-    return await use(input = await openInput(path, signal));
+    input = await openInput(path, signal);
+    return await use(input instanceof FileInput ? await checkedForOverwrite(input, path) : input);
   } catch (error) {
     throw fileError("read", path, error);
   } finally {

@@ -1,7 +1,7 @@
 import { sha256 } from "../../../src/platform/files.ts";
 import type { FileRecord } from "../format.ts";
 import { type Batch, START } from "../read/batch.ts";
-import type { FileInput } from "../read/input.ts";
+import type { Input } from "../read/input.ts";
 import { batchesOf } from "../read/record_reader.ts";
 import type { Subscription } from "../read/subscription.ts";
 import { digestOf, type Position } from "./checkpoints.ts";
@@ -31,10 +31,10 @@ export class Follower {
    * Reads on, to where the file went when it was last looked at. It ends early, without what it has
    * just read, if `isIntact` finds that the file was rewritten meanwhile.
    */
-  async readOn(input: FileInput, writer: Writer, isIntact?: () => Promise<boolean>): Promise<void> {
+  async readOn(input: Input, writer: Writer, isIntact?: () => Promise<boolean>): Promise<void> {
     const run = this.#run;
     const { offer } = run;
-    const inode = String(input.stats.ino);
+    const inode = String(input.stats!.ino);
     const from = this.position ?? { ...START, hash: sha256(), inode };
     let { unfinished } = from;
     const reading = { ...run, path: this.#path };

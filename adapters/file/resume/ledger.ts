@@ -57,6 +57,11 @@ export class Ledger {
     return this.#unsettled === 0 && !this.#reached && !this.#saving;
   }
 
+  /** Resolves when no save is under way. */
+  async saved(): Promise<void> {
+    while (this.#saving) await this.#saving;
+  }
+
   /** Gives each record its `settle`. One that is `optional` holds nothing back when it fails. */
   open(batch: Batch, inode: string): (index: number, optional: boolean) => Settle | undefined {
     const size = batch.records.length;

@@ -1,8 +1,10 @@
 import type { Stats } from "node:fs";
 import { fs, paths, sha256 } from "../../../src/platform/files.ts";
 import { FileInput } from "../read/input.ts";
-import { failFile, type Subscription } from "../read/subscription.ts";
-import { statOf, Stillness } from "../read/watch.ts";
+import { FileRetry } from "../read/polling.ts";
+import { statOf, statUnlessMissing } from "../read/stat.ts";
+import type { Subscription } from "../read/subscription.ts";
+import { Stillness } from "../read/watch.ts";
 import { checkInside } from "../safe_path.ts";
 import { type Checkpoint, positionIn, toCheckpoint } from "./checkpoints.ts";
 import { Follower, type Writer } from "./follower.ts";
@@ -14,6 +16,7 @@ const EDGE_BYTES = 4096;
 /** Follows one path as it grows, across rotation by rename and by copy-and-truncate. */
 export class Tail {
   readonly ledger: Ledger;
+  readonly retry: FileRetry;
   readonly #run: Subscription;
   readonly #path: string;
   readonly #follower: Follower;
@@ -32,6 +35,7 @@ export class Tail {
 
   constructor(run: Subscription, path: string, ledger: Ledger, checkpoint?: Checkpoint) {
     this.ledger = ledger;
+    this.retry = new FileRetry(run, path);
     this.#run = run;
     this.#path = path;
     this.#follower = new Follower(run, path, ledger);
@@ -40,28 +44,37 @@ export class Tail {
 
   /** Reads what is new. Resolves with how long the path has been missing, or 0. */
   async poll(keepOpen: boolean): Promise<number> {
-    const stats = await statOf(this.#path);
-    const stillMs = this.#atPath.observe(stats);
-    const writer = stillMs >= this.#run.settings.lastLineMs ? "quiet" : "writing";
-    const look = `${this.#atPath.version} ${writer}`;
-    const holdsRotated = this.#input && this.#input.stats.ino !== stats?.ino;
-    if (look !== this.#handled || holdsRotated || this.#wasRewritten) {
-      this.#wasRewritten = false;
-      try {
-        await this.#catchUp(stats, writer, stillMs);
-      } catch (error) {
-        await this.close();
-        await failFile(this.#run, this.#path, error);
-      }
-      this.#handled = look;
-    }
-    if (!keepOpen && this.#input?.stats.ino === stats?.ino) await this.close();
-    return stats ? 0 : stillMs;
+    let missingMs = 0;
+    await this.retry.attempt(async () => {
+      const stats = await statUnlessMissing(this.#path);
+      const stillMs = this.#atPath.observe(stats);
+      if (!stats) missingMs = stillMs;
+      await this.#readIfChanged(stats, stillMs);
+      if (!keepOpen && this.#input?.stats.ino === stats?.ino) await this.close();
+    });
+    return missingMs;
   }
 
   async close(): Promise<void> {
-    await this.#input?.close();
+    const input = this.#input;
     this.#input = undefined;
+    await input?.close();
+  }
+
+  async #readIfChanged(stats: Stats | undefined, stillMs: number): Promise<void> {
+    const writer = stillMs >= this.#run.settings.lastLineMs ? "quiet" : "writing";
+    const look = `${this.#atPath.version} ${writer}`;
+    const holdsRotated = this.#input && this.#input.stats.ino !== stats?.ino;
+    if (look === this.#handled && !holdsRotated && !this.#wasRewritten && !this.retry.fault) return;
+    this.#wasRewritten = false;
+    try {
+      await this.#catchUp(stats, writer, stillMs);
+    } catch (error) {
+      await this.close();
+      throw error;
+    } finally {
+      this.#handled = look;
+    }
   }
 
   async #catchUp(stats: Stats | undefined, writer: Writer, stillMs: number): Promise<void> {

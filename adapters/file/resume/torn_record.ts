@@ -3,7 +3,7 @@ import type { Logger } from "../../../src/logging/logger.ts";
 import { fs } from "../../../src/platform/files.ts";
 import { fileError } from "../file_error.ts";
 import { FileInput, piecesOf } from "../read/input.ts";
-import { statOf } from "../read/watch.ts";
+import { statOf } from "../read/stat.ts";
 import { LineEnds } from "../text/line_ends.ts";
 
 /** What it takes to find the end of an output's last whole record. */

@@ -5,13 +5,30 @@ export interface Sniffed {
   marked: boolean;
 }
 
-/** Node's names for encodings that `TextDecoder` knows by another. */
+/** The names that Node, Windows and Python have for encodings that `TextDecoder` knows by another. */
 const ALIASES = new Map([
   ["utf16le", "utf-16le"],
   ["utf16be", "utf-16be"],
   ["utf16", "utf-16le"],
   ["ucs2", "utf-16le"],
   ["binary", "latin1"],
+  ["latin-1", "latin1"],
+  ["utf-8-sig", "utf-8"],
+  ["cp65001", "utf-8"],
+  ["cp874", "windows-874"],
+  ["cp932", "shift_jis"],
+  ["windows-932", "shift_jis"],
+  ["cp936", "gbk"],
+  ["ms936", "gbk"],
+  ["windows-936", "gbk"],
+  ["cp949", "euc-kr"],
+  ["ms949", "euc-kr"],
+  ["uhc", "euc-kr"],
+  ["cp950", "big5"],
+  ["ms950", "big5"],
+  ["windows-950", "big5"],
+  ["macroman", "macintosh"],
+  ["mac-roman", "macintosh"],
 ]);
 
 const UNITS_SNIFFED = 512;

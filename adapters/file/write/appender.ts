@@ -1,3 +1,4 @@
+import type { CraftContext } from "../../../src/engine/context.ts";
 import type { WriteGroup } from "../../../src/engine/contracts.ts";
 import { onNextTurn } from "../../../src/platform/turn.ts";
 import { type Deferred, deferred } from "../../../src/values/maybe_promise.ts";
@@ -31,6 +32,7 @@ export type Announce = (
 
 /** Appends to one file in groups. A group goes out when it is full or the event loop is next free. */
 export class Appender {
+  readonly #context: CraftContext;
   readonly #path: string;
   readonly #sink: Sink;
   readonly #announce: Announce | undefined;
@@ -42,7 +44,8 @@ export class Appender {
   /** What the next write must wait for. It does not reject. */
   #hold: Promise<void> | undefined;
 
-  constructor(path: string, sink: Sink, announce?: Announce) {
+  constructor(context: CraftContext, path: string, sink: Sink, announce?: Announce) {
+    this.#context = context;
     this.#path = path;
     this.#sink = sink;
     this.#announce = announce;
@@ -117,7 +120,12 @@ export class Appender {
   #serializerFor(format: Format): Serializer {
     const existing = this.#existing!;
     const { lineEnd } = existing;
-    const serialize = format.serializer({ path: this.#path, lineEnd, head: () => existing.head });
+    const serialize = format.serializer({
+      context: this.#context,
+      path: this.#path,
+      lineEnd,
+      head: () => existing.head,
+    });
     this.#serializers.set(format, serialize);
     return serialize;
   }

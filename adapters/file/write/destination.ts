@@ -57,7 +57,8 @@ export function fileDestination(format: Format, settings: Settings): Destination
   };
   const replace = (exchange: Exchange): Promise<void> => {
     const name = pathFor(exchange);
-    let content = format.serializer({ path: name, lineEnd: "\n", head: () => "" })(exchange.body);
+    const target = { context: exchange.context, path: name, lineEnd: "\n", head: () => "" };
+    let content = format.serializer(target)(exchange.body);
     if (typeof content === "string") {
       const encoding = encodingNamed(
         settings.encoding ?? (settings.bom ? undefined : format.declaredEncoding?.(content)) ??
@@ -70,7 +71,8 @@ export function fileDestination(format: Format, settings: Settings): Destination
   };
   const read = async (exchange: Exchange): Promise<unknown> => {
     const name = pathFor(exchange);
-    const reading = { format, settings, path: name, warn: warnIn(exchange.context) };
+    const { context } = exchange;
+    const reading = { context, format, settings, path: name, warn: warnIn(context) };
     // A message's data may name a file, but not standard input.
     const file = name === STANDARD_STREAM && name !== path ? `./${name}` : name;
     return (await withInput(file, exchange.signal, (input) => readWhole(input, reading))).body;

@@ -4,6 +4,7 @@ import { NO_BYTES } from "../text/bytes.ts";
 import { Decoder } from "../text/decoder.ts";
 import { encodingNamed, isUtf8, sniffEncoding } from "../text/encoding.ts";
 import { LineEnds } from "../text/line_ends.ts";
+import { CTRL_Z, withoutFinalPadding } from "../text/padding.ts";
 
 const SAMPLE_BYTES = 64 * 1024;
 
@@ -54,11 +55,20 @@ export function inspect(
   const isLegacy = decoder.encoding === "utf-8" && !given && !sniffEncoding(start) &&
     !(isUtf8(start) && isUtf8(end.subarray(end.findIndex((byte) => (byte & 0xc0) !== 0x80))));
   const lines = start.length === size ? start : start.subarray(0, decoder.ends.last(start));
-  const head = decoder.decode(lines, true).text;
+  const head = withoutFinalPadding(decoder.decode(lines, true).text);
   // A line end inside a quoted cell is often not the file's own.
   const [lineEnd] = head.replace(/"[^"]*"/g, "").match(/\r\n|\n|\r/) ?? ["\n"];
   const encoding = isLegacy ? "windows-1252" : decoder.encoding;
   return { size, inode: stats!.ino, encoding, lineEnd, head: head && head + lineEnd };
+}
+
+/** Removes the Ctrl-Z that ends an open file, where it would end up in a record. Gives the size. */
+export function dropFinalCtrlZ(file: number, size: number, encoding: string): number {
+  const ends = new LineEnds(encoding);
+  const last = size - ends.width;
+  if (last < 0 || ends.unit(readAt(file, last, ends.width), 0) !== CTRL_Z) return size;
+  fs().ftruncateSync(file, last);
+  return last;
 }
 
 /** Whether an open file of `size` bytes has text after its last line end. */

@@ -4,7 +4,7 @@ import type { Settings } from "../options.ts";
 import { joinBytes } from "../text/bytes.ts";
 import { encode, isUnicode } from "../text/encoder.ts";
 import { encodingNamed } from "../text/encoding.ts";
-import { endsInsideLine, type Existing, inspect } from "./existing.ts";
+import { dropFinalCtrlZ, endsInsideLine, type Existing, inspect } from "./existing.ts";
 
 /** Where an appender's groups go. */
 export interface Sink {
@@ -43,6 +43,7 @@ export function fileSink(path: string, format: Format, settings: Settings): Sink
       try {
         const stats = fstatSync(file);
         size = stats.isFile() ? stats.size : existing.size;
+        if (format.linewise && stats.isFile()) size = dropFinalCtrlZ(file, size, encoding);
         let bytes = size === 0 ? marked(added, encoding, settings.bom) : added;
         if (format.linewise && stats.isFile() && endsInsideLine(file, size, encoding)) {
           bytes = joinBytes([encode(lineEnd, encoding, path), bytes]);
