@@ -53,6 +53,11 @@ test("account details above a table are skipped, and do not decide its delimiter
   }
 });
 
+test("titles with commas do not make a table of a file whose cells have commas", async () => {
+  const content = "From: 1, 2\nTo: 3, 4\nBy: Ann, Bo\n\nname;total\nRoe, K;4,25\nDoe, J;1,56\n";
+  assert.deepEqual((await rowsOf(content)).rows[0], { name: "Roe, K", total: "4,25" });
+});
+
 test("a report of several tables is read with their delimiter, not one in their cells", async () => {
   const pages = "Page,Views,Users\nAbout | Shop,12,9\nHome | Shop,30,21\nCart | Shop,4,4\n";
   const days = `Day,Views\n${"2026-03-01,7\n".repeat(9)}`;

@@ -1,6 +1,7 @@
 import { show } from "../../../src/errors.ts";
 import { unreadable } from "../file_error.ts";
 import { fits, isComment, isFigure, type SampleRow } from "./sample.ts";
+import { headsFigures } from "./titles.ts";
 
 export const DELIMITERS = [",", ";", "\t", "|"];
 
@@ -31,13 +32,21 @@ function fitting({ rows, first }: View): number {
   return rows.slice(first).filter((row) => fits(row, rows[first])).length;
 }
 
-/** How many rows are in some table: under the header, or as wide as the row before or after. */
+/** How many rows are in some table: the header's, or another with its own names over figures. */
 function tabular({ rows, first }: View): number {
-  return rows.filter((row, at) => {
-    if (at >= first && fits(row, rows[first])) return true;
-    return row.used > 1 && !row.hasBadQuotes && !isComment(row) &&
-      [rows[at - 1], rows[at + 1]].some((other) => other?.cells.length === row.cells.length);
-  }).length;
+  const counted = new Set(rows.slice(first).filter((row) => fits(row, rows[first])));
+  rows.forEach((header, at) => {
+    const startsBlock = at === 0 || header.followsBlank || rows[at - 1].used <= 1;
+    if (!startsBlock || header.filled < 2 || isComment(header) || header.cells.some(isFigure)) {
+      return;
+    }
+    const rest = rows.slice(at + 1);
+    const end = rest.findIndex(({ followsBlank }) => followsBlank);
+    const below = end < 0 ? rest : rest.slice(0, end);
+    if (!below.every((row) => fits(row, header)) || !headsFigures(header, below)) return;
+    for (const row of [header, ...below]) counted.add(row);
+  });
+  return counted.size;
 }
 
 function bestOf(views: View[], score: (view: View) => number): View[] {
