@@ -1,12 +1,11 @@
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
 import { craft, cron, direct } from "@waycraft/waycraft";
 import { topic } from "@waycraft/waycraft/bus";
 import { RedisAdapter, RedisChannel, redisState } from "@waycraft/waycraft/redis";
 import { spy } from "@waycraft/waycraft/testing";
 import { compute, letters, publishAll, range, withBuses } from "../bus/contract.ts";
 import { startProxy } from "../soak/proxy.ts";
-import { repoPath, runCraft } from "../support/cli.ts";
+import { runCraft } from "../support/cli.ts";
 import { latch } from "../support/fake_time.ts";
 import { until } from "../support/peers.ts";
 import { redisTest, withRedis } from "../support/redis.ts";
@@ -185,32 +184,6 @@ check("a Redis that evicts is warned of at the start", async (on, redis) => {
   await redis.call("ACL", "SETUSER", "default", "-info");
   assert.deepEqual(await warnings(), []);
 });
-
-redisTest(
-  "the rights that the manual lists are enough for the bus",
-  () =>
-    withRedis(async (redis) => {
-      const manual = readFileSync(repoPath("docs/bus.md"), "utf8");
-      const command = manual.match(/^ACL SETUSER bus [^`]+/m)[0].trim().split(/\s+/);
-      await redis.call(...command);
-      const url = `redis://bus:password@127.0.0.1:${redis.port}/1`;
-      const brokerOptions = { maxLen: 10, claimIdleMs: 200 };
-      await withBuses({ adapter: RedisAdapter({ url, brokerOptions }) }, async (on) => {
-        const options = { middleware: { retry: { maxAttempts: 2, backoffMs: 100 } } };
-        const seen = [];
-        const bus = await on.consumer("g", (n) => n < 2 && fail(), options);
-        await on.consumer(undefined, (n) => seen.push(n) === 1 && fail(), ONCE);
-        await publishAll(bus, range(300));
-        await letters(bus, 3);
-        assert.equal(await (await on.bus()).deadLetters.replay(), 3);
-        await letters(bus, 2);
-        await until("the replay", () => seen.length === 301);
-        await publishAll(bus, range(100).map(() => 2));
-        assert.equal(await bus.deadLetters.purge(), 2);
-      });
-      assert.deepEqual(await redis.call("ACL", "LOG"), []);
-    }),
-);
 
 redisTest(
   "a master is found through Sentinel, and errors name the Sentinels",

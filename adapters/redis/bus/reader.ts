@@ -6,7 +6,7 @@ import { type Connection, RECONNECT } from "../connection.ts";
 import { decodeEntry, type Entry, keysOf, type RawEntry, readEntry } from "./entry.ts";
 import { Holdings } from "./holdings.ts";
 import type { Renewer } from "./renewer.ts";
-import { CLAIM, DESTROY, JOIN, ONLY_RETURNED_MS } from "./scripts.ts";
+import { CLAIM, DESTROY, JOIN, ONLY_RETURNED_MS, RENEW_IDLE } from "./scripts.ts";
 
 export interface Tuning {
   blockMs: number;
@@ -159,12 +159,24 @@ export class StreamReader implements EventReader {
   async #renew(): Promise<void> {
     try {
       // Sent together, because a handler that computes may run before the first reply is read.
-      await Promise.all([this.#join(), this.#holdings.sendAcks(), this.#holdings.renew()]);
+      await Promise.all([
+        this.#join(),
+        this.#holdings.sendAcks(),
+        this.#holdings.renew(),
+        this.#isReading && this.#renewUnread(),
+      ]);
       // A consumer that is busy with a slow event makes no read that could say so.
       if (this.#troubled && !this.#isReading) this.#options.onHealth();
     } catch (error) {
       this.#lost(error);
     }
+  }
+
+  /** The reply to a read may wait in its socket, unknown to the holdings, while handlers compute. */
+  #renewUnread(): Promise<unknown> {
+    const { claimIdleMs, count } = this.#tuning;
+    const idleMs = Math.ceil(claimIdleMs / 8);
+    return this.#shared.run((client) => RENEW_IDLE(client, this.#keys, this.#names, idleMs, count));
   }
 
   async #claim(): Promise<Delivery[]> {

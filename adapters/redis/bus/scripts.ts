@@ -157,6 +157,15 @@ export const RENEW = script<string[]>(
   return lost`,
 );
 
+/** Renews up to `ARGV[4]` of the consumer's entries that have been idle for `ARGV[3]` ms. */
+export const RENEW_IDLE = script(
+  "renew_idle",
+  `${FUNCTIONS}
+  for _, mine in ipairs(redis.call('XPENDING', stream, group, 'IDLE', ARGV[3], '-', '+', ARGV[4], consumer)) do
+    redis.call('XCLAIM', stream, group, consumer, 0, mine[1], 'JUSTID')
+  end`,
+);
+
 /** Acknowledges ids, and forgets their counts of claims and their waits. */
 export const FORGET = script("forget", `${FUNCTIONS} for at = 3, #ARGV do done(ARGV[at]) end`);
 
