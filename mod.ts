@@ -13,63 +13,9 @@
  *
  * @module
  */
-export { craft } from "./src/dsl/craft.ts";
-export type { Branch, Chain, ChoiceCase, RouteBuilder } from "./src/dsl/route_builder.ts";
-export type {
-  CraftConfig,
-  CronOptions,
-  HttpConfig,
-  StoreRegistry,
-  TypedStoreKey,
-} from "./src/engine/config.ts";
-export type { CraftContext } from "./src/engine/context.ts";
-export { context, ContextBuilder } from "./src/engine/context_builder.ts";
-export type * from "./src/engine/contracts.ts";
-export type { DeadLetter, DeadLetters, ReplayResult } from "./src/engine/dead_letters.ts";
-export type * from "./src/engine/definition.ts";
-export type { DirectChannel, DirectChannelType, DirectMessage } from "./src/engine/endpoints.ts";
-export type { Totals } from "./src/engine/engine.ts";
-export {
-  DefaultExchange,
-  drop,
-  type Exchange,
-  type ExchangeInit,
-  getExchangeContext,
-} from "./src/engine/exchange.ts";
-export { getLocal, onExchangeEnd } from "./src/engine/exchange_life.ts";
-export { type ExchangeHeaders, HeadersKeys, type HeaderValue } from "./src/engine/headers.ts";
-export type { Invocation, ScheduledTick } from "./src/engine/host.ts";
-export type { ContextStatus } from "./src/engine/lifecycle.ts";
-export type { CraftPlugin } from "./src/engine/plugins.ts";
-export { type ErrorCode, RoutecraftError, type RoutecraftErrorOptions } from "./src/errors.ts";
-export type * from "./src/events/catalog.ts";
-export type { LogConfig, Logger, LogLevel, LogMethod, LogSink } from "./src/logging/logger.ts";
-export type { CacheOptions } from "./src/operations/cache.ts";
-export type { DebounceOptions } from "./src/operations/debounce.ts";
-export type { DedupeOptions } from "./src/operations/dedupe.ts";
-export { type EnrichAggregator, only, type OnlyAggregator } from "./src/operations/enrich.ts";
-export type { KeyFunction } from "./src/operations/message_key.ts";
-export type { SampleOptions } from "./src/operations/sample.ts";
-export type { ThrottleOptions } from "./src/operations/throttle.ts";
-export { schema } from "./src/operations/validate.ts";
-export type { BulkheadOptions } from "./src/resilience/bulkhead.ts";
-export type { CircuitBreakerOptions } from "./src/resilience/circuit_breaker.ts";
-export type { RetryOptions } from "./src/resilience/retry.ts";
-export { memoryState, type MemoryStateOptions } from "./src/state/memory.ts";
-export type { StateEntry, StateStore } from "./src/state/store.ts";
-export type { MaybePromise } from "./src/values/maybe_promise.ts";
-export type { Resolvable } from "./src/values/resolvable.ts";
-export type { SchemaIssue, SchemaOutput, StandardSchema } from "./src/values/standard_schema.ts";
-
 export type { AuthOptions, Principal, TokenValidator } from "./adapters/core/auth.ts";
 export { getBindings } from "./adapters/core/bindings.ts";
 export { cron } from "./adapters/core/cron.ts";
-export {
-  direct,
-  DirectAdapter,
-  type DirectOptions,
-  type DirectRouteMetadata,
-} from "./adapters/core/direct.ts";
 export type { HttpOptions, HttpResult } from "./adapters/core/http/client_options.ts";
 export { http } from "./adapters/core/http/http.ts";
 export type { HttpMethod } from "./adapters/core/http/methods.ts";
@@ -82,5 +28,58 @@ export type {
 export { jwt, type JwtOptions } from "./adapters/core/jwt.ts";
 export { debug, log, type LogOptions } from "./adapters/core/log.ts";
 export { noop, type NoopAdapter } from "./adapters/core/noop.ts";
-export { simple } from "./adapters/core/simple.ts";
 export { timer, type TimerOptions } from "./adapters/core/timer.ts";
+export type {
+  CraftConfig,
+  CronOptions,
+  HttpConfig,
+  StoreRegistry,
+  TypedStoreKey,
+} from "./src/api/config.ts";
+export type {
+  ContextStatus,
+  CraftContext,
+  CraftPlugin,
+  Invocation,
+  ScheduledTick,
+  Totals,
+} from "./src/api/context.ts";
+export type { DeadLetter, DeadLetters, ReplayResult } from "./src/api/dead_letters.ts";
+export type { DirectChannel, DirectChannelType, DirectMessage } from "./src/api/direct.ts";
+export type { Exchange, ExchangeHeaders, ExchangeInit, HeaderValue } from "./src/api/exchange.ts";
+export {
+  direct,
+  DirectAdapter,
+  type DirectOptions,
+  type DirectRouteMetadata,
+} from "./src/builtin/direct.ts";
+export { simple } from "./src/builtin/simple.ts";
+export { craft } from "./src/dsl/craft.ts";
+export type { Branch, Chain, ChoiceCase, RouteBuilder } from "./src/dsl/route_builder.ts";
+export { context, ContextBuilder } from "./src/engine/context/builder.ts";
+export { DefaultExchange, getExchangeContext } from "./src/engine/exchange/exchange.ts";
+export { drop } from "./src/engine/exchange/verdict.ts";
+export { getLocal, onExchangeEnd } from "./src/engine/execution/lifetime.ts";
+export { type ErrorCode, RoutecraftError, type RoutecraftErrorOptions } from "./src/errors.ts";
+export { HeadersKeys } from "./src/headers.ts";
+export type { LogConfig, Logger, LogLevel, LogMethod, LogSink } from "./src/logging/logger.ts";
+export type { CacheOptions } from "./src/operations/cache/cache.ts";
+export type { DebounceOptions } from "./src/operations/debounce.ts";
+export type { DedupeOptions } from "./src/operations/dedupe/dedupe.ts";
+export { type EnrichAggregator, only, type OnlyAggregator } from "./src/operations/enrich.ts";
+export type { KeyFunction } from "./src/operations/message_key.ts";
+export type { SampleOptions } from "./src/operations/sample.ts";
+export type { ThrottleOptions } from "./src/operations/throttle.ts";
+export { schema } from "./src/operations/validate.ts";
+export type { BulkheadOptions } from "./src/resilience/bulkhead.ts";
+export type { CircuitBreakerOptions } from "./src/resilience/circuit_breaker.ts";
+export type { RetryOptions } from "./src/resilience/retry.ts";
+export { memoryState, type MemoryStateOptions } from "./src/state/memory.ts";
+export type { StateEntry, StateStore } from "./src/state/store.ts";
+export type { Duration } from "./src/values/duration.ts";
+export type { MaybePromise } from "./src/values/maybe_promise.ts";
+export type { Resolvable } from "./src/values/resolvable.ts";
+export type { SchemaIssue, SchemaOutput, StandardSchema } from "./src/values/standard_schema.ts";
+export type * from "./src/api/adapter.ts";
+export type * from "./src/api/route.ts";
+export type * from "./src/api/events.ts";

@@ -99,3 +99,17 @@ export function show(value: unknown): string {
     return Object.prototype.toString.call(value);
   }
 }
+
+/** The refusal of a message that comes after the context has stopped. */
+export function notRunning(): RoutecraftError {
+  return new RoutecraftError(
+    "RC6001",
+    "The message was not taken, because the context has stopped.",
+  );
+}
+
+export function noSuchLetter(id: string): RoutecraftError {
+  return new RoutecraftError("RC5014", `There is no dead letter ${show(id)}.`, {
+    suggestion: "List them to see their ids.",
+  });
+}

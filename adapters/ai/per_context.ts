@@ -1,4 +1,4 @@
-import type { CraftContext } from "../../src/engine/context.ts";
+import type { CraftContext } from "../../src/api/context.ts";
 
 /** Makes a function that sets something up once for each context, and again after a failure. */
 export function perContext<Value>(

@@ -1,6 +1,5 @@
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { TypedStoreKey } from "../../src/engine/config.ts";
-import type { CraftPlugin } from "../../src/engine/plugins.ts";
+import type { TypedStoreKey } from "../../src/api/config.ts";
+import type { CraftContext, CraftPlugin } from "../../src/api/context.ts";
 import * as is from "../../src/options.ts";
 
 export const wholeNumber: is.Rule = [

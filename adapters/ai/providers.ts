@@ -1,9 +1,9 @@
-import type { CraftContext } from "../../src/engine/context.ts";
+import type { CraftContext } from "../../src/api/context.ts";
 import { RoutecraftError, show } from "../../src/errors.ts";
-import * as is from "../../src/options.ts";
 import { getBindings } from "../core/bindings.ts";
-import { MAX_RESPONSE_BYTES } from "../core/http/reply.ts";
 import { checkHeaders, checkUrl, isToken } from "../core/http/peer_options.ts";
+import { MAX_RESPONSE_BYTES } from "../core/http/reply.ts";
+import * as is from "../../src/options.ts";
 
 /** How to reach a provider. */
 export interface ProviderSettings {

@@ -1,5 +1,6 @@
-import type { Destination } from "../../src/engine/contracts.ts";
-import { type Exchange, revive } from "../../src/engine/exchange.ts";
+import type { Destination } from "../../src/api/adapter.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
+import { revive } from "../../src/engine/exchange/exchange.ts";
 import { fieldOf, messageOf, RoutecraftError, show } from "../../src/errors.ts";
 import { mergeOptions } from "../../src/options.ts";
 import { withTimeout } from "../../src/resilience/timeout.ts";

@@ -3,8 +3,7 @@
  *
  * @module
  */
-import type { Exchange } from "../../src/engine/exchange.ts";
-import * as is from "../../src/options.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
 import { resolve } from "../../src/values/resolvable.ts";
 import { checkComputedPath } from "../file/safe_path.ts";
 import { CAPTURE } from "./commands/capture.ts";
@@ -14,6 +13,7 @@ import { NAVIGATION } from "./commands/navigation.ts";
 import { READING } from "./commands/reading.ts";
 import type { AgentBrowserCommand } from "./options.ts";
 import { SHARED_RULES } from "./settings.ts";
+import * as is from "../../src/options.ts";
 
 export type Values = Record<string, unknown>;
 

@@ -1,6 +1,7 @@
-import { type CraftContext, sharedIn } from "../../src/engine/context.ts";
-import type { Exchange } from "../../src/engine/exchange.ts";
-import { onExchangeEnd } from "../../src/engine/exchange_life.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
+import { sharedIn } from "../../src/engine/context/context.ts";
+import { onExchangeEnd } from "../../src/engine/execution/lifetime.ts";
 import { Bulkhead } from "../../src/resilience/bulkhead.ts";
 import { setDelay } from "../../src/resilience/sleep.ts";
 import { Chromium } from "./chromium.ts";

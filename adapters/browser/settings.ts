@@ -1,7 +1,6 @@
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { CraftPlugin } from "../../src/engine/plugins.ts";
-import * as is from "../../src/options.ts";
+import type { CraftContext, CraftPlugin } from "../../src/api/context.ts";
 import type { AgentBrowserBaseOptions } from "./options.ts";
+import * as is from "../../src/options.ts";
 
 const SETTINGS = Symbol.for("routecraft.adapter.browser.options");
 

@@ -1,7 +1,5 @@
-import { noSuchLetter } from "../../src/engine/dead_letters.ts";
-import { fieldOf, messageOf, RoutecraftError, show } from "../../src/errors.ts";
+import { fieldOf, messageOf, noSuchLetter, RoutecraftError, show } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
-import * as is from "../../src/options.ts";
 import {
   DLQ_PREFIX,
   type EventAdapter,
@@ -11,6 +9,7 @@ import {
 } from "./adapter.ts";
 import type { Consumers, Origin } from "./consumers.ts";
 import { payloadBytes } from "./payload.ts";
+import * as is from "../../src/options.ts";
 
 const PAGE = 100;
 const LONGEST_MESSAGE = 4000;

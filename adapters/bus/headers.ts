@@ -1,4 +1,5 @@
-import { type ExchangeHeaders, HeadersKeys, isReservedHeader } from "../../src/engine/headers.ts";
+import type { ExchangeHeaders } from "../../src/api/exchange.ts";
+import { HeadersKeys, isReservedHeader } from "../../src/headers.ts";
 
 /** What ties a message to the work that caused it. Other headers may hold credentials, and stay. */
 const TRAVELLING = [HeadersKeys.CORRELATION_ID, "traceparent", "tracestate"];

@@ -1,4 +1,4 @@
-import { Tally } from "../../src/engine/tally.ts";
+import { WaitGroup } from "../../src/values/wait_group.ts";
 import { fieldOf, messageOf } from "../../src/errors.ts";
 import type { Logger } from "../../src/logging/logger.ts";
 import { backoffAfter, type RetryOptions } from "../../src/resilience/retry.ts";
@@ -41,8 +41,8 @@ export class Subscription {
   readonly #policy: Policy;
   readonly #logger: Logger;
   readonly #ready = new Queue<Delivery>();
-  readonly #running = new Tally();
-  readonly #burying = new Tally();
+  readonly #running = new WaitGroup();
+  readonly #burying = new WaitGroup();
   readonly #timers = new Set<() => void>();
   readonly #intake = new AbortController();
   #reading: Promise<void> | undefined;

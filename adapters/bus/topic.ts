@@ -1,16 +1,17 @@
-import type { DescMessage, MessageInitShape, MessageShape } from "./protobuf_types.ts";
-import { type CraftContext, sharedIn } from "../../src/engine/context.ts";
-import type { Destination, Source } from "../../src/engine/contracts.ts";
-import type { Exchange } from "../../src/engine/exchange.ts";
-import * as is from "../../src/options.ts";
+import type { Destination, Source } from "../../src/api/adapter.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
+import { sharedIn } from "../../src/engine/context/context.ts";
 import { abortable } from "../../src/resilience/sleep.ts";
 import { Bus } from "./bus.ts";
 import { eventOf } from "./event.ts";
 import { metadataOf } from "./headers.ts";
 import { jsonCodec, loadProtobuf, protobufCodec } from "./payload.ts";
+import type { DescMessage, MessageInitShape, MessageShape } from "./protobuf_types.ts";
 import { CONSUME_RULES, type ConsumeOptions, topicOrSchema } from "./routes.ts";
 import { topicSource } from "./topic_source.ts";
 import type { EventBus, PublishOptions } from "./types.ts";
+import * as is from "../../src/options.ts";
 
 const BUSES = Symbol.for("routecraft.adapter.topic.buses");
 /** How many events may be on their way to the broker before the route's source must wait. */

@@ -1,8 +1,9 @@
-import { type CraftContext, engineOf, sharedIn } from "../../src/engine/context.ts";
-import type { CallableSource, Handler, MessageOptions, Route } from "../../src/engine/contracts.ts";
-import { HeadersKeys } from "../../src/engine/headers.ts";
-import { offerOf } from "../../src/engine/intake.ts";
+import type { CallableSource, Handler, MessageOptions, Route } from "../../src/api/adapter.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import { engineOf, sharedIn } from "../../src/engine/context/context.ts";
+import { offerOf } from "../../src/engine/intake/offer.ts";
 import { show } from "../../src/errors.ts";
+import { HeadersKeys } from "../../src/headers.ts";
 import { whenAborted } from "../../src/resilience/sleep.ts";
 import type { Bus } from "./bus.ts";
 import { inboundHeaders } from "./headers.ts";

@@ -1,8 +1,8 @@
-import type { CraftConfig } from "../../src/engine/config.ts";
-import { context } from "../../src/engine/context_builder.ts";
-import type { MergedOptions } from "../../src/engine/contracts.ts";
-import type { RouteDefinition } from "../../src/engine/definition.ts";
-import { definitionsOf } from "../../src/engine/engine.ts";
+import type { MergedOptions } from "../../src/api/adapter.ts";
+import type { CraftConfig } from "../../src/api/config.ts";
+import type { RouteDefinition } from "../../src/api/route.ts";
+import { definitionsOf } from "../../src/dsl/routes.ts";
+import { context } from "../../src/engine/context/builder.ts";
 import { fieldOf, messageOf, show } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
 import { memoryState } from "../../src/state/memory.ts";

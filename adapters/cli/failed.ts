@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
-import type { CraftContext } from "../../src/engine/context.ts";
-import { type DeadLetter, noSuchLetter } from "../../src/engine/dead_letters.ts";
-import { fieldOf, messageOf } from "../../src/errors.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { DeadLetter } from "../../src/api/dead_letters.ts";
+import { fieldOf, messageOf, noSuchLetter } from "../../src/errors.ts";
 import { toBase64 } from "../../src/values/base64.ts";
 import { bytesOf, isBinary } from "../../src/values/plain.ts";
 import { type Command, type Flags, UsageError } from "./command.ts";

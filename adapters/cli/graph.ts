@@ -1,4 +1,4 @@
-import { definitionsOf } from "../../src/engine/engine.ts";
+import { definitionsOf } from "../../src/dsl/routes.ts";
 import { type RouteView, type StepView, viewsOf } from "../observe/outline.ts";
 import type { Command } from "./command.ts";
 import { loadEnvFiles } from "./env_files.ts";

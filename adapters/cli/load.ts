@@ -1,9 +1,10 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import type { CraftConfig } from "../../src/engine/config.ts";
-import { type CraftContext, isContext } from "../../src/engine/context.ts";
-import type { Routes } from "../../src/engine/definition.ts";
-import { isRoutes } from "../../src/engine/engine.ts";
+import type { CraftConfig } from "../../src/api/config.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { Routes } from "../../src/api/route.ts";
+import { isRoutes } from "../../src/dsl/routes.ts";
+import { isContext } from "../../src/engine/context/context.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
 import { type Flags, UsageError } from "./command.ts";
 import { importModule } from "./import_module.ts";

@@ -1,6 +1,5 @@
 import process from "node:process";
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { Totals } from "../../src/engine/engine.ts";
+import type { CraftContext, Totals } from "../../src/api/context.ts";
 
 const REDRAW_MS = 200;
 const CLEAR_LINE = "\r\x1b[2K";

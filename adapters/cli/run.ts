@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import process from "node:process";
-import type { CraftContext } from "../../src/engine/context.ts";
+import type { CraftContext } from "../../src/api/context.ts";
 import { show } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
 import { type Command, type Flags, UsageError } from "./command.ts";

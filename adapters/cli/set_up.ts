@@ -1,9 +1,9 @@
 import { closeSync, mkdirSync, openSync, writeSync } from "node:fs";
 import { dirname } from "node:path";
 import process from "node:process";
-import type { CraftConfig } from "../../src/engine/config.ts";
-import type { CraftContext } from "../../src/engine/context.ts";
-import { context } from "../../src/engine/context_builder.ts";
+import type { CraftConfig } from "../../src/api/config.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import { context } from "../../src/engine/context/builder.ts";
 import { messageOf, show } from "../../src/errors.ts";
 import { jsonLine } from "../../src/logging/format.ts";
 import { LEVELS, type LogSink } from "../../src/logging/logger.ts";

@@ -1,5 +1,5 @@
 import process from "node:process";
-import type { CraftContext } from "../../src/engine/context.ts";
+import type { CraftContext } from "../../src/api/context.ts";
 
 const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 };
 // `npx` and `deno task` pass on a Ctrl-C that the terminal has already sent to this process.

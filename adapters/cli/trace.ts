@@ -1,4 +1,4 @@
-import type { CraftContext } from "../../src/engine/context.ts";
+import type { CraftContext } from "../../src/api/context.ts";
 import { type ExchangeRecord, Recorder, type StepRecord, type Trace } from "../observe/recorder.ts";
 import { oneLine } from "./terminal.ts";
 

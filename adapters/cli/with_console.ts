@@ -1,4 +1,4 @@
-import type { CraftContext } from "../../src/engine/context.ts";
+import type { CraftContext } from "../../src/api/context.ts";
 import { openConsole } from "../console/plugin.ts";
 
 /** Runs until a stop. The context outlives its sources, so that the console can replay and send. */

@@ -1,13 +1,13 @@
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { DeadLetter } from "../../src/engine/dead_letters.ts";
-import { HeadersKeys } from "../../src/engine/headers.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { DeadLetter } from "../../src/api/dead_letters.ts";
 import { fieldOf, RoutecraftError } from "../../src/errors.ts";
-import * as is from "../../src/options.ts";
+import { HeadersKeys } from "../../src/headers.ts";
 import { DIRECT, viewsOf } from "../observe/outline.ts";
 import { cut, errorView } from "../observe/preview.ts";
 import type { Sample } from "./sample.ts";
 import type { Kept, Shelf } from "./shelf.ts";
 import type { Throughput } from "./throughput.ts";
+import * as is from "../../src/options.ts";
 
 const PAGE = 100;
 

@@ -1,4 +1,4 @@
-import type { FetchHandler } from "../../src/engine/host.ts";
+import type { FetchHandler } from "../../src/engine/context/host.ts";
 import { isRecord } from "../../src/options.ts";
 import { failure, type Knowledge, READS, WRITES } from "./api.ts";
 import { ASSETS } from "./assets.ts";

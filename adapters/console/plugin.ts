@@ -1,15 +1,14 @@
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { CraftPlugin } from "../../src/engine/plugins.ts";
-import * as is from "../../src/options.ts";
+import type { CraftContext, CraftPlugin } from "../../src/api/context.ts";
 import { readEnv } from "../../src/platform/env.ts";
 import { serve } from "../../src/platform/serve.ts";
 import { portRule } from "../core/http/settings.ts";
-import { previewer } from "../observe/preview.ts";
 import { isLoopback } from "../core/loopback.ts";
+import { previewer } from "../observe/preview.ts";
 import { handlerOf } from "./handler.ts";
 import { Sample } from "./sample.ts";
 import { Shelf } from "./shelf.ts";
 import { Throughput } from "./throughput.ts";
+import * as is from "../../src/options.ts";
 
 /** The options of {@link consolePlugin}. */
 export interface ConsoleOptions {

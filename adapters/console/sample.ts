@@ -1,8 +1,8 @@
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { Route } from "../../src/engine/contracts.ts";
-import type { Exchange } from "../../src/engine/exchange.ts";
-import { HeadersKeys } from "../../src/engine/headers.ts";
-import type { RouteEvents } from "../../src/events/catalog.ts";
+import type { Route } from "../../src/api/adapter.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { RouteEvents } from "../../src/api/events.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
+import { HeadersKeys } from "../../src/headers.ts";
 import { errorView } from "../observe/preview.ts";
 import { Recorder, type Trace } from "../observe/recorder.ts";
 import { Latencies } from "./latencies.ts";

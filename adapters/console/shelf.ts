@@ -1,4 +1,4 @@
-import type { ExchangeDetails } from "../../src/events/catalog.ts";
+import type { ExchangeDetails } from "../../src/api/events.ts";
 import type { ExchangeRecord, StepRecord, Trace } from "../observe/recorder.ts";
 
 /** A trace as the console keeps it. */

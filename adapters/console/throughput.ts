@@ -1,4 +1,4 @@
-import type { Totals } from "../../src/engine/engine.ts";
+import type { Totals } from "../../src/api/context.ts";
 
 const POINTS = 120;
 

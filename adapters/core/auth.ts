@@ -1,4 +1,4 @@
-import type { CraftContext } from "../../src/engine/context.ts";
+import type { CraftContext } from "../../src/api/context.ts";
 import { fieldOf, messageOf } from "../../src/errors.ts";
 import { badOption } from "../../src/options.ts";
 import type { MaybePromise } from "../../src/values/maybe_promise.ts";

@@ -1,5 +1,7 @@
-import { type CraftContext, hostOf } from "../../src/engine/context.ts";
-import { type Exchange, isExchange } from "../../src/engine/exchange.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
+import { hostOf } from "../../src/engine/context/context.ts";
+import { isExchange } from "../../src/engine/exchange/exchange.ts";
 import { readEnv } from "../../src/platform/env.ts";
 
 /**

@@ -1,13 +1,14 @@
-import type { CronOptions } from "../../src/engine/config.ts";
-import { type CraftContext, hostOf } from "../../src/engine/context.ts";
-import type { MergedOptions, MessageOptions, Settle, Source } from "../../src/engine/contracts.ts";
-import { HeadersKeys } from "../../src/engine/headers.ts";
-import type { TickListener } from "../../src/engine/host.ts";
-import * as is from "../../src/options.ts";
+import type { MergedOptions, MessageOptions, Settle, Source } from "../../src/api/adapter.ts";
+import type { CronOptions } from "../../src/api/config.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import { hostOf } from "../../src/engine/context/context.ts";
+import type { TickListener } from "../../src/engine/context/host.ts";
+import { HeadersKeys } from "../../src/headers.ts";
 import { runtimeName } from "../../src/platform/runtime.ts";
 import { pauseUntil, whenAborted } from "../../src/resilience/sleep.ts";
 import { claimerOf } from "./cron_claim.ts";
 import { scheduleOf, windowOf } from "./cron_schedule.ts";
+import * as is from "../../src/options.ts";
 
 const RULES: Record<keyof CronOptions, is.Rule> = {
   timezone: is.text,

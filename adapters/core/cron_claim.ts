@@ -1,7 +1,7 @@
-import type { CronOptions } from "../../src/engine/config.ts";
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { Route } from "../../src/engine/contracts.ts";
-import { requireName } from "../../src/engine/route.ts";
+import type { CronOptions } from "../../src/api/config.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { Route } from "../../src/api/adapter.ts";
+import { requireName } from "../../src/state/require_name.ts";
 import { messageOf } from "../../src/errors.ts";
 import { backoffAfter } from "../../src/resilience/retry.ts";
 import { pause } from "../../src/resilience/sleep.ts";

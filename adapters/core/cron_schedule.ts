@@ -1,5 +1,5 @@
 import { Cron } from "croner";
-import type { CronOptions } from "../../src/engine/config.ts";
+import type { CronOptions } from "../../src/api/config.ts";
 import { messageOf, show } from "../../src/errors.ts";
 import { badOption } from "../../src/options.ts";
 

@@ -1,5 +1,6 @@
-import type { Destination } from "../../src/engine/contracts.ts";
-import { type Exchange, revive } from "../../src/engine/exchange.ts";
+import type { Destination } from "../../src/api/adapter.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
+import { revive } from "../../src/engine/exchange/exchange.ts";
 import { LEVELS, type LogLevel } from "../../src/logging/logger.ts";
 import { callable, checkOptions, checkValue, oneOf } from "../../src/options.ts";
 import { after } from "../../src/values/maybe_promise.ts";

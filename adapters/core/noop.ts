@@ -1,4 +1,4 @@
-import type { Destination } from "../../src/engine/contracts.ts";
+import type { Destination } from "../../src/api/adapter.ts";
 
 /** What {@link noop} makes. */
 export type NoopAdapter<Body = unknown> = Destination<Body, void>;

@@ -1,8 +1,8 @@
-import type { Source } from "../../src/engine/contracts.ts";
-import { HeadersKeys } from "../../src/engine/headers.ts";
-import * as is from "../../src/options.ts";
+import type { Source } from "../../src/api/adapter.ts";
+import { HeadersKeys } from "../../src/headers.ts";
 import { pause, pauseUntil } from "../../src/resilience/sleep.ts";
 import { formatTime } from "./time_pattern.ts";
+import * as is from "../../src/options.ts";
 
 /** The options of {@link timer}. */
 export interface TimerOptions {

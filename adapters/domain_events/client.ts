@@ -1,11 +1,11 @@
-import type { ExchangeHeaders } from "../../src/engine/headers.ts";
+import type { ExchangeHeaders } from "../../src/api/exchange.ts";
 import { fieldOf, RoutecraftError, show } from "../../src/errors.ts";
-import * as is from "../../src/options.ts";
 import { parseWith } from "../../src/values/standard_schema.ts";
 import { metadataOf } from "../bus/headers.ts";
 import { adapterList, composeAdapters, type EventAdapter } from "./adapters.ts";
 import { type DomainEvent, type EventInput, type EventRouter, name, router } from "./router.ts";
 import { spoil } from "./transactions.ts";
+import * as is from "../../src/options.ts";
 
 /** The options of {@link createEventClient}. */
 export interface EventClientOptions<Context> {

@@ -1,5 +1,4 @@
-import type { Source } from "../../src/engine/contracts.ts";
-import * as is from "../../src/options.ts";
+import type { Source } from "../../src/api/adapter.ts";
 import { nextTurn } from "../../src/platform/turn.ts";
 import { RETRY_RULES, type RetryOptions } from "../../src/resilience/retry.ts";
 import { pause } from "../../src/resilience/sleep.ts";
@@ -10,6 +9,7 @@ import { storageRetrier } from "./storage_retry.ts";
 import { relayBatch } from "./relay_batch.ts";
 import type { DomainEvent, EventRouter } from "./router.ts";
 import type { OutboxRow, RelayStorage } from "./storage.ts";
+import * as is from "../../src/options.ts";
 
 /** The options of {@link outboxRelay}. */
 export interface OutboxRelayOptions {

@@ -1,10 +1,10 @@
-import type { Handler, Route } from "../../src/engine/contracts.ts";
-import { HeadersKeys } from "../../src/engine/headers.ts";
-import { Tally } from "../../src/engine/tally.ts";
+import type { Handler, Route } from "../../src/api/adapter.ts";
 import { messageOf } from "../../src/errors.ts";
+import { HeadersKeys } from "../../src/headers.ts";
 import { redactText } from "../../src/logging/redact.ts";
 import { backoffAfter, type RetryOptions } from "../../src/resilience/retry.ts";
 import { Queue } from "../../src/values/queue.ts";
+import { WaitGroup } from "../../src/values/wait_group.ts";
 import { inboundHeaders } from "../bus/headers.ts";
 import type { Claim } from "./claim.ts";
 import type { EventRecord, OutboxRow } from "./storage.ts";
@@ -39,7 +39,7 @@ function linesOf(rows: OutboxRow[]): Queue<OutboxRow>[] {
 export async function relayBatch(rows: OutboxRow[], given: Relaying): Promise<void> {
   const { handler, route, retry, claim, signal, onRoom } = given;
   const mayGoOn = (): boolean => !signal.aborted && claim.maySend;
-  const unsettled = new Tally();
+  const unsettled = new WaitGroup();
   let nextRound: Queue<OutboxRow>[] = [];
 
   const send = (line: Queue<OutboxRow>): Promise<unknown> => {

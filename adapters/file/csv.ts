@@ -1,4 +1,4 @@
-import type { Destination, Source } from "../../src/engine/contracts.ts";
+import type { Destination, Source } from "../../src/api/adapter.ts";
 import {
   checkCsvOptions,
   type CsvColumns,

@@ -1,5 +1,5 @@
-import type { Destination, Source } from "../../src/engine/contracts.ts";
-import type { ExchangeHeaders } from "../../src/engine/headers.ts";
+import type { Destination, Source } from "../../src/api/adapter.ts";
+import type { ExchangeHeaders } from "../../src/api/exchange.ts";
 import { checkOptions } from "../../src/options.ts";
 import { bytesOf, isBinary } from "../../src/values/plain.ts";
 import { fileAdapter, type FileReader } from "./file_adapter.ts";

@@ -1,4 +1,4 @@
-import type { Destination, Source } from "../../src/engine/contracts.ts";
+import type { Destination, Source } from "../../src/api/adapter.ts";
 import { mergeOptions } from "../../src/options.ts";
 import type { Format } from "./format.ts";
 import { checkFileRole, DEFAULTS, type FileOptions, type Settings } from "./options.ts";

@@ -1,5 +1,5 @@
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { ExchangeHeaders } from "../../src/engine/headers.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { ExchangeHeaders } from "../../src/api/exchange.ts";
 import type { Origin, Warn } from "./file_error.ts";
 
 /**

@@ -1,6 +1,6 @@
-import type { Destination, Source, Transformer } from "../../src/engine/contracts.ts";
-import { fieldOf } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
+import type { Destination, Source, Transformer } from "../../src/api/adapter.ts";
+import { fieldOf } from "../../src/errors.ts";
 import { bytesOf, isBinary } from "../../src/values/plain.ts";
 import { fileAdapter, type FileReader } from "./file_adapter.ts";
 import { transformerWarning } from "./file_error.ts";

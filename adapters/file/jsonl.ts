@@ -1,5 +1,6 @@
-import type { Destination, Source } from "../../src/engine/contracts.ts";
-import { type ExchangeHeaders, HeadersKeys } from "../../src/engine/headers.ts";
+import type { Destination, Source } from "../../src/api/adapter.ts";
+import type { ExchangeHeaders } from "../../src/api/exchange.ts";
+import { HeadersKeys } from "../../src/headers.ts";
 import { checkOptions } from "../../src/options.ts";
 import { fileAdapter, type FileReader } from "./file_adapter.ts";
 import { type Origin, unreadable } from "./file_error.ts";

@@ -1,7 +1,7 @@
-import type { AdapterRole } from "../../src/engine/contracts.ts";
-import type { Exchange } from "../../src/engine/exchange.ts";
-import * as is from "../../src/options.ts";
+import type { AdapterRole } from "../../src/api/adapter.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
 import { encodingNamed } from "./text/encoding.ts";
+import * as is from "../../src/options.ts";
 
 /** The options that every file adapter takes. */
 export interface WholeFileOptions<Body = unknown> {

@@ -3,9 +3,10 @@
  *
  * @module
  */
-import { type CraftContext, sharedIn } from "../../src/engine/context.ts";
-import type { Route } from "../../src/engine/contracts.ts";
-import type { StepOutline } from "../../src/engine/definition.ts";
+import type { Route } from "../../src/api/adapter.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { StepOutline } from "../../src/api/route.ts";
+import { sharedIn } from "../../src/engine/context/context.ts";
 import { paths } from "../../src/platform/files.ts";
 import { realPath } from "./safe_path.ts";
 

@@ -1,10 +1,10 @@
-import type { CraftPlugin } from "../../src/engine/plugins.ts";
+import type { CraftPlugin } from "../../src/api/context.ts";
 import { fieldOf } from "../../src/errors.ts";
-import * as is from "../../src/options.ts";
 import { mount } from "../core/http/site.ts";
 import { followRoutes } from "./follow_routes.ts";
 import { type HealthcheckManager, healthcheckManager, ServingStatus } from "./manager.ts";
 import { HEALTH_PATHS, statusResponse } from "./response.ts";
+import * as is from "../../src/options.ts";
 
 /** The options of {@link healthPlugin}. */
 export interface HealthOptions {

@@ -1,6 +1,5 @@
-import type { Destination, Source, Transformer } from "../../src/engine/contracts.ts";
+import type { Destination, Source, Transformer } from "../../src/api/adapter.ts";
 import { fieldOf, RoutecraftError, show } from "../../src/errors.ts";
-import * as is from "../../src/options.ts";
 import { bytesOf, isBinary } from "../../src/values/plain.ts";
 import { fileAdapter } from "../file/file_adapter.ts";
 import { transformerWarning } from "../file/file_error.ts";
@@ -14,6 +13,7 @@ import {
   type HtmlExtractOptions,
   type HtmlResult,
 } from "./extract.ts";
+import * as is from "../../src/options.ts";
 
 /** The options of {@link html}. Those of a file matter only under `from()` and `to()`. */
 export interface HtmlOptions<Body = unknown, Next = HtmlResult>

@@ -1,5 +1,5 @@
-import type { Destination } from "../../src/engine/contracts.ts";
-import type { StepOutline } from "../../src/engine/definition.ts";
+import type { Destination } from "../../src/api/adapter.ts";
+import type { StepOutline } from "../../src/api/route.ts";
 import { fieldOf } from "../../src/errors.ts";
 import { badOption, isRecord } from "../../src/options.ts";
 import { withAccount } from "./accounts.ts";

@@ -1,10 +1,10 @@
-import type { Destination, Source } from "../../src/engine/contracts.ts";
+import type { Destination, Source } from "../../src/api/adapter.ts";
 import { fieldOf } from "../../src/errors.ts";
-import * as is from "../../src/options.ts";
 import type { SchemaOutput, StandardSchema } from "../../src/values/standard_schema.ts";
 import { mcpCall } from "./client/destination.ts";
 import { CALL_RULES, type McpCallOptions, type McpClientOptions } from "./client/options.ts";
 import { type McpServerOptions, mcpTool } from "./server/source.ts";
+import * as is from "../../src/options.ts";
 
 /** Makes the route a tool, with the body typed by `schema`. It needs `mcpPlugin()`. */
 export function mcp<Schema extends StandardSchema>(

@@ -1,4 +1,4 @@
-import type { CraftPlugin } from "../../src/engine/plugins.ts";
+import type { CraftPlugin } from "../../src/api/context.ts";
 import { badOption } from "../../src/options.ts";
 import { startServers } from "./client/servers.ts";
 import { type McpPluginOptions, OWNER, settingsOf } from "./plugin_options.ts";

@@ -1,4 +1,4 @@
-import type { RouteDefinition, StepOutline } from "../../src/engine/definition.ts";
+import type { RouteDefinition, StepOutline } from "../../src/api/route.ts";
 import { redactText } from "../../src/logging/redact.ts";
 
 /** A step as plain data, for a diagram. */

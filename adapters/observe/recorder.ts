@@ -1,7 +1,7 @@
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { Outcome } from "../../src/engine/contracts.ts";
-import type { Exchange } from "../../src/engine/exchange.ts";
-import type { CraftEvent, ExchangeDetails, RouteEvents } from "../../src/events/catalog.ts";
+import type { Outcome } from "../../src/api/adapter.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { CraftEvent, ExchangeDetails, RouteEvents } from "../../src/api/events.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
 import { adapterName } from "./outline.ts";
 import { cut, type ErrorView, errorView } from "./preview.ts";
 

@@ -1,6 +1,6 @@
 import type { Meter } from "@opentelemetry/api";
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { Outcome } from "../../src/engine/contracts.ts";
+import type { Outcome } from "../../src/api/adapter.ts";
+import type { CraftContext } from "../../src/api/context.ts";
 import { errorType, messaging } from "./spans.ts";
 
 /** The messaging conventions' bounds, in seconds, with two more below: most messages are that fast. */

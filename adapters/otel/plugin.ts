@@ -1,10 +1,10 @@
 import { type MeterProvider, metrics, trace, type TracerProvider } from "@opentelemetry/api";
-import type { CraftPlugin } from "../../src/engine/plugins.ts";
+import type { CraftPlugin } from "../../src/api/context.ts";
 import { fieldOf } from "../../src/errors.ts";
-import * as is from "../../src/options.ts";
 import { mount } from "../core/http/site.ts";
 import { measureRoutes } from "./metrics.ts";
 import { traceExchanges } from "./spans.ts";
+import * as is from "../../src/options.ts";
 
 /** The options of {@link otelPlugin}. */
 export interface OtelOptions {

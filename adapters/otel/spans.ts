@@ -7,9 +7,9 @@ import {
   trace,
   type Tracer,
 } from "@opentelemetry/api";
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { Exchange } from "../../src/engine/exchange.ts";
-import type { RouteEvents } from "../../src/events/catalog.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { RouteEvents } from "../../src/api/events.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
 import { adapterName } from "../observe/outline.ts";
 import { errorView } from "../observe/preview.ts";
 import { readTraceContext, writeTraceContext } from "./trace_context.ts";

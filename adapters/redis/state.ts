@@ -1,5 +1,5 @@
 import * as is from "../../src/options.ts";
-import { Tally } from "../../src/engine/tally.ts";
+import { WaitGroup } from "../../src/values/wait_group.ts";
 import { createLogger } from "../../src/logging/logger.ts";
 import { decodeValue, encodeValue, newerFormat } from "../../src/state/codec.ts";
 import { DEFAULT_PAGE_SIZE, type StateEntry, type StateStore } from "../../src/state/store.ts";
@@ -77,7 +77,7 @@ export function redisState(options: RedisStateOptions): StateStore {
     // A store belongs to no context, and so has no context's logger.
     if (warning) createLogger().warn(warning);
   });
-  const calls = new Tally();
+  const calls = new WaitGroup();
   const run: Connection["run"] = (work) => {
     calls.add();
     return connection.run(work).finally(() => calls.done());

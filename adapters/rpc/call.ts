@@ -1,6 +1,6 @@
 import type { ContextKey } from "@connectrpc/connect";
-import type { Exchange } from "../../src/engine/exchange.ts";
-import { getLocal } from "../../src/engine/exchange_life.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
+import { getLocal } from "../../src/engine/execution/lifetime.ts";
 import type { HandlerContext } from "../interceptors/connect_types.ts";
 
 /** The key of a message's `locals` that holds its call. */

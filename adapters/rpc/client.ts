@@ -1,9 +1,10 @@
 import type { DescMethod, DescMethodStreaming, DescMethodUnary, Message } from "@bufbuild/protobuf";
 import { Code, ConnectError, type Transport } from "@connectrpc/connect";
-import type { CraftContext } from "../../src/engine/context.ts";
-import type { Destination } from "../../src/engine/contracts.ts";
-import { type Exchange, revive, scopeOf } from "../../src/engine/exchange.ts";
-import { onExchangeEnd } from "../../src/engine/exchange_life.ts";
+import type { Destination } from "../../src/api/adapter.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { Exchange } from "../../src/api/exchange.ts";
+import { revive } from "../../src/engine/exchange/exchange.ts";
+import { onMessageEnd } from "../../src/engine/execution/lifetime.ts";
 import { show } from "../../src/errors.ts";
 import { badOption } from "../../src/options.ts";
 import { isSequence } from "../../src/values/plain.ts";
@@ -36,12 +37,8 @@ export async function headersOf(
 
 /** Calls `close` once nobody can read a stream that `exchange` opened. */
 function afterLastReader(exchange: Exchange, close: () => void): void {
-  let flight = scopeOf(exchange)?.flight;
-  while (flight?.origin && flight.role !== "tap") flight = flight.origin;
-  if (!flight) return;
-  const { exchange: root, options, role } = flight;
-  onExchangeEnd(root, (outcome) => {
-    const handedOn = outcome === "completed" && role !== "tap" && options?.caller &&
+  onMessageEnd(exchange, ({ exchange: root, outcome, hasCaller }) => {
+    const handedOn = outcome === "completed" && hasCaller &&
       isSequence(root.body) && Symbol.asyncIterator in root.body;
     const signal = getRpcContext(root)?.signal;
     if (!handedOn || signal?.aborted) close();

@@ -1,13 +1,13 @@
-import type { TypedStoreKey } from "../../src/engine/config.ts";
-import { type CraftContext, engineOf, hostOf, sharedIn } from "../../src/engine/context.ts";
-import type { CraftPlugin } from "../../src/engine/plugins.ts";
-import * as is from "../../src/options.ts";
+import type { TypedStoreKey } from "../../src/api/config.ts";
+import type { CraftContext, CraftPlugin } from "../../src/api/context.ts";
+import { engineOf, hostOf, sharedIn } from "../../src/engine/context/context.ts";
 import { portRule } from "../core/http/settings.ts";
 import { mount, siteOf } from "../core/http/site.ts";
 import { fetchHandlerOf } from "./fetch_handler.ts";
 import { checkServing, type ServingOptions } from "./options.ts";
 import { listen } from "./port.ts";
 import { Switchboard } from "./switchboard.ts";
+import * as is from "../../src/options.ts";
 
 /** The options of {@link rpcPlugin}. */
 export interface RpcPluginOptions extends ServingOptions {

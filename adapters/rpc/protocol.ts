@@ -1,4 +1,4 @@
-import type { CraftContext } from "../../src/engine/context.ts";
+import type { CraftContext } from "../../src/api/context.ts";
 import type { ConnectRouter } from "../interceptors/connect_types.ts";
 import type { DescService } from "./protobuf_types.ts";
 

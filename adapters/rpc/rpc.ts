@@ -1,10 +1,10 @@
-import type { Destination, Source } from "../../src/engine/contracts.ts";
-import * as is from "../../src/options.ts";
+import type { Destination, Source } from "../../src/api/adapter.ts";
 import { rpcClient } from "./client.ts";
 import type { RpcClientOptions } from "./client_options.ts";
 import { methodRule } from "./options.ts";
 import type { DescMethod, MessageInitShape, MessageShape } from "./protobuf_types.ts";
 import { rpcSource, type RpcSourceOptions } from "./source.ts";
+import * as is from "../../src/options.ts";
 
 /** The body that a method's source gives: its request, or the stream of them. */
 export type RpcRequest<Method extends DescMethod> = Method["methodKind"] extends

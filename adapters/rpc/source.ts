@@ -1,11 +1,12 @@
 import type { DescMethod, Message } from "@bufbuild/protobuf";
 import { Code, ConnectError, type ContextKey, type HandlerContext } from "@connectrpc/connect";
-import { type CraftContext, engineOf } from "../../src/engine/context.ts";
-import type { Handler, Route, Settlement, Source } from "../../src/engine/contracts.ts";
-import { type Exchange, scopeOf } from "../../src/engine/exchange.ts";
-import { type ExchangeHeaders, HeadersKeys } from "../../src/engine/headers.ts";
+import type { Handler, Route, Settlement, Source } from "../../src/api/adapter.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { Exchange, ExchangeHeaders } from "../../src/api/exchange.ts";
+import { engineOf } from "../../src/engine/context/context.ts";
+import { scopeOf } from "../../src/engine/exchange/exchange.ts";
 import { messageOf, show } from "../../src/errors.ts";
-import * as is from "../../src/options.ts";
+import { HeadersKeys } from "../../src/headers.ts";
 import { whenAborted } from "../../src/resilience/sleep.ts";
 import { isSequence } from "../../src/values/plain.ts";
 import {
@@ -22,6 +23,7 @@ import { observed } from "../interceptors/whole_call.ts";
 import { CALLING_EXCHANGE, RPC_CALL } from "./call.ts";
 import type { Method } from "./methods.ts";
 import { boardOf } from "./plugin.ts";
+import * as is from "../../src/options.ts";
 
 /** The options of an `rpc()` source. */
 export interface RpcSourceOptions {

@@ -14,11 +14,12 @@ import type {
   UniversalServerRequest,
   UniversalServerResponse,
 } from "@connectrpc/connect/protocol";
-import { type CraftContext, engineOf } from "../../src/engine/context.ts";
-import { Tally } from "../../src/engine/tally.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import { engineOf } from "../../src/engine/context/context.ts";
 import { createLogger, type Logger } from "../../src/logging/logger.ts";
 import { abortable, finishesWithin } from "../../src/resilience/sleep.ts";
 import { Slots } from "../../src/values/slots.ts";
+import { WaitGroup } from "../../src/values/wait_group.ts";
 import { logFailure, mappingErrors } from "../interceptors/failures.ts";
 import { SERVED } from "../interceptors/own_reply.ts";
 import { jsonOptionsOf } from "../interceptors/serializer.ts";
@@ -46,7 +47,7 @@ export class Switchboard {
   readonly pages = new Map<string, (url: URL) => Response>();
   readonly logger: Logger;
   readonly #context: CraftContext | undefined;
-  readonly #work = new Tally();
+  readonly #work = new WaitGroup();
   readonly #stopping = new AbortController();
   readonly #calls = new Slots<ContextValues>();
   #pending = 0;

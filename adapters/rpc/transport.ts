@@ -10,7 +10,7 @@ import {
 import { createTransport as overConnect } from "@connectrpc/connect/protocol-connect";
 import { createTransport as overGrpc } from "@connectrpc/connect/protocol-grpc";
 import { createTransport as overGrpcWeb } from "@connectrpc/connect/protocol-grpc-web";
-import type { CraftContext } from "../../src/engine/context.ts";
+import type { CraftContext } from "../../src/api/context.ts";
 import { messageOf } from "../../src/errors.ts";
 import { badOption } from "../../src/options.ts";
 import { builtin } from "../../src/platform/runtime.ts";

@@ -3,7 +3,7 @@
  *
  * @module
  */
-import type { Exchange } from "../engine/exchange.ts";
+import type { Exchange } from "../api/exchange.ts";
 
 /**
  * The body that a returned exchange or value stands for.

@@ -1,14 +1,14 @@
-import type { ErrorHandler } from "../engine/contracts.ts";
-import type { BatchOptions, RouteDefinition } from "../engine/definition.ts";
-import type { StepDefinition, WrapperDefinition } from "../engine/step.ts";
+import type { ErrorHandler } from "../api/adapter.ts";
+import type { BatchOptions, RouteDefinition } from "../api/route.ts";
+import type { StepDefinition, WrapperDefinition } from "../engine/pipeline/definition.ts";
 import { RoutecraftError, show } from "../errors.ts";
 import { aggregateStep } from "../operations/aggregate.ts";
 import { bulkheadWrapper } from "../operations/bulkhead.ts";
-import { cacheWrapper } from "../operations/cache.ts";
+import { cacheWrapper } from "../operations/cache/cache.ts";
 import { choiceStep } from "../operations/choice.ts";
 import { circuitBreakerWrapper } from "../operations/circuit_breaker.ts";
 import { debounceStep } from "../operations/debounce.ts";
-import { dedupeStep } from "../operations/dedupe.ts";
+import { dedupeStep } from "../operations/dedupe/dedupe.ts";
 import { delayWrapper } from "../operations/delay.ts";
 import { enrichStep } from "../operations/enrich.ts";
 import { filterStep } from "../operations/filter.ts";
@@ -20,18 +20,19 @@ import { onErrorWrapper } from "../operations/on_error.ts";
 import { processStep } from "../operations/process.ts";
 import { retryWrapper } from "../operations/retry.ts";
 import { sampleStep } from "../operations/sample.ts";
-import { splitStep } from "../operations/split.ts";
+import { splitStep } from "../operations/split/split.ts";
 import { tapBranchStep, tapStep } from "../operations/tap.ts";
 import { throttleWrapper } from "../operations/throttle.ts";
 import { timeoutWrapper } from "../operations/timeout.ts";
 import { toStep } from "../operations/to.ts";
 import { transformStep } from "../operations/transform.ts";
 import { schemaStep, validateStep } from "../operations/validate.ts";
-import * as is from "../options.ts";
 import { randomId } from "../platform/random_id.ts";
+import { describe } from "../values/describe.ts";
 import { misplaced, nest } from "./nest.ts";
 import type { ChoiceCase, RouteBuilder } from "./route_builder.ts";
 import { sourceOf } from "./source_of.ts";
+import * as is from "../options.ts";
 
 type Settings = { -readonly [Name in keyof RouteDefinition]?: RouteDefinition[Name] };
 type Draft = Omit<RouteDefinition, "steps"> & { steps: StepDefinition[] };
@@ -76,7 +77,8 @@ class Builder {
 
   constructor() {
     for (const [name, make] of Object.entries(OPERATIONS)) {
-      const value = (...given: unknown[]): this => this.#add(Reflect.apply(make, undefined, given));
+      const value = (...given: unknown[]): this =>
+        this.#add(Reflect.apply(make, undefined, given), given);
       Object.defineProperty(this, name, { value });
     }
   }
@@ -150,6 +152,11 @@ class Builder {
     return routes;
   }
 
+  /** For `describe`, when this builder is a branch among another operation's arguments. */
+  describeSteps(): string {
+    return this.#branch.map((step) => step.describe!()).join();
+  }
+
   static stepsOf(owner: string, branch: unknown): StepDefinition[] {
     const builder = typeof branch === "function" ? branch(new Builder()) : branch;
     if (!(builder instanceof Builder)) {
@@ -174,12 +181,13 @@ class Builder {
     return this;
   }
 
-  #add(definition: StepDefinition | WrapperDefinition): this {
+  #add(definition: StepDefinition | WrapperDefinition, given: unknown[]): this {
     if ("wrap" in definition) this.#wrappers.push(definition);
     else {
       (this.#routes.at(-1)?.steps ?? this.#branch).push({
         ...definition,
         wrappers: this.#wrappers,
+        describe: () => definition.operation + describe(given),
       });
       this.#wrappers = [];
     }

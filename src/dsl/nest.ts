@@ -1,4 +1,4 @@
-import type { StepDefinition } from "../engine/step.ts";
+import type { StepDefinition } from "../engine/pipeline/definition.ts";
 import { RoutecraftError } from "../errors.ts";
 
 export function misplaced(problem: string, suggestion: string): RoutecraftError {
@@ -18,7 +18,7 @@ export function nest(written: readonly StepDefinition[]): StepDefinition[] {
       }
       const branches = [untilAggregate()];
       const aggregate = definition.operation === "split" && written[at] ? written[at++] : undefined;
-      steps.push({ ...definition, branches, gather: aggregate?.gather });
+      steps.push({ ...definition, branches, collector: aggregate?.collector });
       if (aggregate) steps.push(aggregate);
       if (definition.operation === "loop" && branches[0].length === 0) {
         throw misplaced(

@@ -15,13 +15,12 @@ import type {
   Tap,
   Transformer,
   Validator,
-} from "../engine/contracts.ts";
-import type { BatchOptions, MessageKey, RouteDefinition } from "../engine/definition.ts";
-import type { Exchange } from "../engine/exchange.ts";
-import type { HeaderValue } from "../engine/headers.ts";
-import type { CacheOptions } from "../operations/cache.ts";
+} from "../api/adapter.ts";
+import type { Exchange, HeaderValue } from "../api/exchange.ts";
+import type { BatchOptions, MessageKey, RouteDefinition } from "../api/route.ts";
+import type { CacheOptions } from "../operations/cache/cache.ts";
 import type { DebounceOptions } from "../operations/debounce.ts";
-import type { DedupeOptions } from "../operations/dedupe.ts";
+import type { DedupeOptions } from "../operations/dedupe/dedupe.ts";
 import type { Enriched, OnlyAggregator } from "../operations/enrich.ts";
 import type { SampleOptions } from "../operations/sample.ts";
 import type { ThrottleOptions } from "../operations/throttle.ts";
@@ -206,7 +205,7 @@ export interface RouteBuilder<
     destination: Destination<Body, Result> | CallableDestination<Body, Result>,
   ): RouteBuilder<Replaced<Body, Result> | Fallback, Parents, never, Batched>;
 
-  /** Drops an exchange whose key was seen in a message that succeeded, or is in one that runs now. */
+  /** Drops a message if one with the same key was delivered. If that one still runs, it waits to see. */
   dedupe(options?: DedupeOptions<Body>): RouteBuilder<Body | Fallback, Parents, never, Batched>;
   /** Runs the first case that matches, then goes on. With no match the exchange passes through. */
   choice<const Cases extends readonly ChoiceCase<Body>[]>(
@@ -248,7 +247,7 @@ export interface RouteBuilder<
     Fallback | ([Result] extends [never] ? never : Replaced<Body, Result>),
     Batched
   >;
-  /** Keeps the next operation's result by key, and skips the operation when it has one. */
+  /** Keeps what the next operation produced, by key, and applies that in place of calling it again. */
   cache(options?: CacheOptions<Body>): this;
   /** Refuses the next operation at once, with RC6002, while it keeps failing. */
   circuitBreaker(options?: CircuitBreakerOptions): this;

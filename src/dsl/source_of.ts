@@ -1,5 +1,5 @@
-import type { CallableSource, Source } from "../engine/contracts.ts";
-import { emitAll } from "../engine/emit_all.ts";
+import type { CallableSource, Source } from "../api/adapter.ts";
+import { emitAll } from "../engine/intake/emit_all.ts";
 import { show } from "../errors.ts";
 import { badOption } from "../options.ts";
 import { after } from "../values/maybe_promise.ts";
@@ -24,6 +24,5 @@ function fromFunction(produce: CallableSource): Source {
     after(produce(context, handler, abort, onReady, route) as unknown, (value) => {
       if (value !== undefined) return emitAll(value, handler, abort.signal);
     });
-  // The engine reads from the number of parameters whether a source will call `onReady`.
-  return { subscribe: Object.defineProperty(subscribe, "length", { value: produce.length }) };
+  return { subscribe, signalsReady: produce.length >= 4 };
 }

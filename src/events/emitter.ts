@@ -1,8 +1,8 @@
-import type { CraftContext } from "../engine/context.ts";
-import type { Exchange } from "../engine/exchange.ts";
+import type { CraftContext } from "../api/context.ts";
+import type { CraftEvent } from "../api/events.ts";
+import type { Exchange } from "../api/exchange.ts";
 import { callable, checkValue, text } from "../options.ts";
 import { isThenable } from "../values/maybe_promise.ts";
-import type { CraftEvent } from "./catalog.ts";
 import { matches } from "./pattern.ts";
 
 type Listener = (event: CraftEvent<never>) => unknown;

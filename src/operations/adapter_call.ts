@@ -1,12 +1,11 @@
-import type { Adapter, AdapterRole } from "../engine/contracts.ts";
-import type { StepOutline } from "../engine/definition.ts";
-import type { Site } from "../engine/step.ts";
+import type { Adapter, AdapterRole } from "../api/adapter.ts";
+import type { StepContext, StepDefinition } from "../engine/pipeline/definition.ts";
 import { fieldOf, show } from "../errors.ts";
 import { badOption } from "../options.ts";
 
 /** An operation's argument, whether it came as a function or as an adapter. */
 export interface AdapterCall<Input> {
-  outline: Pick<StepOutline, "operation" | "adapterId" | "address" | "adapter">;
+  outline: Pick<StepDefinition, "operation" | "adapterId" | "address" | "adapter" | "warnings">;
   adapter: Adapter;
   call(input: Input): unknown;
 }
@@ -33,17 +32,17 @@ export function adapterCall<Input>(
       `expected ${expected}, but got ${adapter?.adapterId ?? show(given)}`,
     );
   }
-  const { adapterId, address } = adapter;
+  const { adapterId, address, warnings } = adapter;
   return {
-    outline: { operation, adapterId, address, adapter },
+    outline: { operation, adapterId, address, adapter, warnings },
     adapter,
     call: method.bind(adapter),
   };
 }
 
 /** Has the route start a destination before the first message, if it asks for that. */
-export function startWithRoute(adapter: Adapter, site: Site): void {
+export function startWithRoute(adapter: Adapter, place: StepContext): void {
   if (typeof fieldOf(adapter, "start") === "function") {
-    site.route.destinations.push(adapter as object);
+    place.route.addDestination(adapter as object);
   }
 }

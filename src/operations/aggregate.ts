@@ -1,5 +1,8 @@
-import { adopt, type Exchange, scopeOf, withBody } from "../engine/exchange.ts";
-import { runStep, step, type StepDefinition } from "../engine/step.ts";
+import type { Exchange } from "../api/exchange.ts";
+import { withBody } from "../engine/exchange/exchange.ts";
+import { adopt } from "../engine/exchange/results.ts";
+import type { StepDefinition } from "../engine/pipeline/definition.ts";
+import { controlStep, makeStep } from "../engine/pipeline/step.ts";
 import { after } from "../values/maybe_promise.ts";
 import { adapterCall } from "./adapter_call.ts";
 
@@ -16,20 +19,24 @@ function flatten(bodies: unknown[]): unknown[] {
 
 export function aggregateStep(aggregator?: unknown): StepDefinition {
   const { outline, call } = adapterCall<unknown>("aggregate", aggregator ?? flatten, "aggregator");
+  const combine = makeStep("aggregate", "body", call, adopt);
+  const childrenOf = new WeakMap<Exchange, unknown[]>();
   return {
     ...outline,
-    // Bodies alone are far lighter than their exchanges, and all that the default needs.
-    gather: aggregator ? (child) => child : (child) => child.body,
-    compile(site) {
-      const combine = site.wrap(step("aggregate", ({ body }) => call(body), adopt));
-      return step("aggregate", (parent: Exchange) => {
-        const scope = scopeOf(parent);
-        const children = scope.gathered!;
-        scope.gathered = undefined;
-        site.annotate(parent, { inputCount: children.length });
+    collector: {
+      // The default needs only the bodies, which take far less memory than their exchanges.
+      pick: aggregator ? (child) => child : (child) => child.body,
+      deliver: (parent, children) => void childrenOf.set(parent, children),
+    },
+    compile(place) {
+      const run = place.wrappedRunner();
+      return controlStep("aggregate", (parent) => {
+        const children = childrenOf.get(parent)!;
+        childrenOf.delete(parent);
+        place.annotate(parent, { inputCount: children.length });
         // Wrappers see the children as the body. If it fails, `error()` sees the parent's.
         const combining = withBody(parent, children);
-        return after(runStep(combine, combining), () => adopt(parent, combining));
+        return after(run(combine, combining), (verdict) => verdict ?? adopt(parent, combining));
       });
     },
   };

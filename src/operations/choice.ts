@@ -1,6 +1,8 @@
-import type { Exchange } from "../engine/exchange.ts";
-import { runPipeline } from "../engine/pipeline.ts";
-import { step, type StepDefinition, type StepResult } from "../engine/step.ts";
+import type { Exchange } from "../api/exchange.ts";
+import { scopeOf } from "../engine/exchange/exchange.ts";
+import type { StepDefinition } from "../engine/pipeline/definition.ts";
+import { runBranch } from "../engine/pipeline/run.ts";
+import { controlStep, type StepResult } from "../engine/pipeline/step.ts";
 import { isThenable } from "../values/maybe_promise.ts";
 
 export interface CompiledCase {
@@ -11,22 +13,25 @@ export interface CompiledCase {
 export function choiceStep(cases: CompiledCase[]): StepDefinition {
   return {
     operation: "choice",
+    caches: "body for body",
     branches: cases.map(({ steps }) => steps),
-    compile(site) {
-      const pipelines = cases.map((_, index) => site.branch(index));
+    compile(place) {
+      const pipelines = cases.map((_, index) => place.branch(index));
       const choose = (exchange: Exchange, from: number): StepResult => {
         for (let at = from; at < cases.length; at++) {
           const { when } = cases[at];
           const matches = !when || when(exchange.body);
           if (isThenable(matches)) {
-            return Promise.resolve(matches)
-              .then((yes) => yes ? runPipeline(pipelines[at], exchange) : choose(exchange, at + 1));
+            return Promise.resolve(matches).then((yes) => {
+              scopeOf(exchange).throwIfAborted();
+              return yes ? runBranch(pipelines[at], exchange) : choose(exchange, at + 1);
+            });
           }
-          if (matches) return runPipeline(pipelines[at], exchange);
+          if (matches) return runBranch(pipelines[at], exchange);
         }
         return undefined;
       };
-      return site.wrap(step("choice", (exchange) => choose(exchange, 0)));
+      return place.wrap(controlStep("choice", (exchange) => choose(exchange, 0)));
     },
   };
 }

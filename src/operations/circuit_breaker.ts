@@ -1,6 +1,12 @@
-import { runStep, step, type WrapperDefinition } from "../engine/step.ts";
+import { errorsIn } from "../engine/exchange/failures.ts";
+import { executionOf } from "../engine/execution/execution.ts";
+import type { WrapperDefinition } from "../engine/pipeline/definition.ts";
 import { callable, checkOptions, count, positive } from "../options.ts";
-import { CircuitBreaker, type CircuitBreakerOptions } from "../resilience/circuit_breaker.ts";
+import {
+  blamesPeer,
+  CircuitBreaker,
+  type CircuitBreakerOptions,
+} from "../resilience/circuit_breaker.ts";
 
 export function circuitBreakerWrapper(options: CircuitBreakerOptions = {}): WrapperDefinition {
   checkOptions("circuitBreaker()", options, {
@@ -8,16 +14,20 @@ export function circuitBreakerWrapper(options: CircuitBreakerOptions = {}): Wrap
     halfOpenAfter: positive,
     failOn: callable,
   });
+  const failOn = (thrown: Error): boolean =>
+    errorsIn(thrown).some((error) => (options.failOn ?? blamesPeer)(error as Error));
   return {
     operation: "circuitBreaker",
-    wrap(inner, { route, stepId }) {
-      const breaker = new CircuitBreaker(options, (change) => {
+    wrap(next, { route, stepId }) {
+      const breaker = new CircuitBreaker({ ...options, failOn }, (change) => {
         route.events.topic(`operation:circuitBreaker:${change}`).emit({
           routeId: route.id,
           stepId,
         });
       });
-      return step(inner.operation, (exchange) => breaker.run(() => runStep(inner, exchange)));
+      // A caller that hung up or timed out says nothing of the peer's health.
+      return (step, exchange) =>
+        breaker.run(() => next(step, exchange), () => !!executionOf(exchange).top.aborted);
     },
   };
 }

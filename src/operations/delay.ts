@@ -1,4 +1,4 @@
-import { runStep, step, type WrapperDefinition } from "../engine/step.ts";
+import type { WrapperDefinition } from "../engine/pipeline/definition.ts";
 import { checkValue, nonNegative } from "../options.ts";
 import { sleep } from "../resilience/sleep.ts";
 
@@ -6,10 +6,7 @@ export function delayWrapper(delayMs: number): WrapperDefinition {
   checkValue("delay()", "delayMs", delayMs, nonNegative);
   return {
     operation: "delay",
-    wrap: (inner) =>
-      step(
-        inner.operation,
-        (exchange) => sleep(delayMs, exchange.signal).then(() => runStep(inner, exchange)),
-      ),
+    wrap: (next) => (step, exchange) =>
+      sleep(delayMs, exchange.signal).then(() => next(step, exchange)),
   };
 }

@@ -1,5 +1,10 @@
-import { Dropped, type Exchange, lend, takeBack } from "../engine/exchange.ts";
-import { step, type StepDefinition } from "../engine/step.ts";
+import type { Destination } from "../api/adapter.ts";
+import type { Exchange } from "../api/exchange.ts";
+import { applyResult } from "../engine/exchange/results.ts";
+import { Dropped } from "../engine/exchange/verdict.ts";
+import type { StepContext, StepDefinition } from "../engine/pipeline/definition.ts";
+import { makeStep } from "../engine/pipeline/step.ts";
+import { show } from "../errors.ts";
 import { callable, checkValue, isRecord } from "../options.ts";
 import { after, type MaybePromise } from "../values/maybe_promise.ts";
 import { adapterCall, startWithRoute } from "./adapter_call.ts";
@@ -84,6 +89,7 @@ export function only(getValue: (result: unknown) => unknown, into?: string): unk
   return (original: Exchange, result: unknown): Exchange => {
     const value = getValue(result);
     if (value === undefined || value === null) return original;
+    if (value instanceof Dropped) return value as never;
     return {
       ...original,
       body: merge(original.body, into === undefined ? value : { [into]: value }),
@@ -97,19 +103,40 @@ export function enrichStep(destination: unknown, aggregator?: EnrichAggregator):
     "send",
   ]);
   if (aggregator !== undefined) checkValue("enrich()", "the aggregator", aggregator, callable);
-  const combine = aggregator ?? (({ body }: Exchange, result: unknown) => merge(body, result));
-  const inner = step("enrich", (exchange) => {
-    const lent = lend(exchange);
-    return after(
-      call(lent),
-      (result) => result instanceof Dropped ? undefined : combine(lent, result),
-    );
-  }, takeBack);
+  const { metadataFields } = adapter as Destination;
   return {
     ...outline,
-    compile(site) {
-      startWithRoute(adapter, site);
-      return site.wrap(inner);
+    caches: "value",
+    compile(place) {
+      startWithRoute(adapter, place);
+      const combine = aggregator ?? (({ body }: Exchange, result: unknown) => {
+        if (metadataFields) warnOfReplaced(metadataFields, body, result, place);
+        return merge(body, result);
+      });
+      return place.wrap(
+        makeStep("enrich", "view", call, (exchange, result, view: Exchange) =>
+          after(
+            result instanceof Dropped ? undefined : combine(view, result),
+            (combined) => applyResult(exchange, combined, view),
+          )),
+      );
     },
   };
+}
+
+function warnOfReplaced(
+  fields: readonly string[],
+  body: unknown,
+  result: unknown,
+  place: StepContext,
+): void {
+  if (!isRecord(body) || !isRecord(result)) return;
+  const replaced = fields.find((name) =>
+    body[name] !== undefined && name in result && body[name] !== result[name]
+  );
+  if (!replaced) return;
+  place.route.warn(
+    `enrich() replaces the body's own ${show(replaced)} with that of the reply. ` +
+      'Pick what to merge: enrich(..., only((reply) => reply.body, "name")).',
+  );
 }

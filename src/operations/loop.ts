@@ -1,8 +1,8 @@
-import { scopeOf } from "../engine/exchange.ts";
-import { runPipeline } from "../engine/pipeline.ts";
-import { step, type StepDefinition } from "../engine/step.ts";
-import { OPERATION } from "../engine/headers.ts";
+import type { StepDefinition } from "../engine/pipeline/definition.ts";
+import { runBranch } from "../engine/pipeline/run.ts";
+import { controlStep } from "../engine/pipeline/step.ts";
 import { RoutecraftError } from "../errors.ts";
+import { HeadersKeys } from "../headers.ts";
 import { callable, checkValue, count } from "../options.ts";
 
 /** The steps that follow become this step's one branch. */
@@ -14,16 +14,16 @@ export function loopStep(
   checkValue("loop()", "maxIterations", maxIterations, count);
   return {
     operation: "loop",
-    compile(site) {
-      const pipeline = site.branch(0);
-      return site.wrap(step("loop", async (exchange) => {
+    caches: "body for body",
+    compile(place) {
+      const pipeline = place.branch(0);
+      return place.wrap(controlStep("loop", async (exchange) => {
         for (let iteration = 0; await condition(exchange.body, iteration); iteration++) {
           if (iteration === maxIterations) throw endless(maxIterations);
-          scopeOf(exchange).throwIfAborted();
-          const verdict = await runPipeline(pipeline, exchange);
+          const verdict = await runBranch(pipeline, exchange);
           if (verdict) return verdict;
-          exchange.headers[OPERATION] = "loop";
-          await site.route.engine.pacer.due();
+          exchange.headers[HeadersKeys.OPERATION] = "loop";
+          await place.route.pacer.due();
         }
       }));
     },

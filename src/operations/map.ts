@@ -1,8 +1,9 @@
-import { plainStep, type StepDefinition } from "../engine/step.ts";
+import { setBody } from "../engine/exchange/results.ts";
+import { Dropped } from "../engine/exchange/verdict.ts";
+import { simpleOperation, type StepDefinition } from "../engine/pipeline/definition.ts";
 import { callable, checkValue, record } from "../options.ts";
 import { isThenable } from "../values/maybe_promise.ts";
 import { setOwn } from "../values/plain.ts";
-import { setBody } from "./transform.ts";
 
 export function mapStep(mappings: Record<string, (body: unknown) => unknown>): StepDefinition {
   checkValue("map()", "the field mappings", mappings, record);
@@ -16,13 +17,15 @@ export function mapStep(mappings: Record<string, (body: unknown) => unknown>): S
       const value = read(body);
       if (isThenable(value)) {
         return value.then((resolved) => {
+          if (resolved instanceof Dropped) return resolved;
           setOwn(result, name, resolved);
           return fill(result, body, at + 1);
         });
       }
+      if (value instanceof Dropped) return value;
       setOwn(result, name, value);
     }
     return result;
   };
-  return plainStep({ operation: "map" }, (exchange) => fill({}, exchange.body, 0), setBody);
+  return simpleOperation({ operation: "map" }, "body", (body) => fill({}, body, 0), setBody);
 }

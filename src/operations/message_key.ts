@@ -1,5 +1,5 @@
-import type { MessageKey } from "../engine/definition.ts";
-import type { Exchange } from "../engine/exchange.ts";
+import type { Exchange } from "../api/exchange.ts";
+import type { MessageKey } from "../api/route.ts";
 import { RoutecraftError, show } from "../errors.ts";
 import { fingerprint, sha256 } from "../values/fingerprint.ts";
 import type { MaybePromise } from "../values/maybe_promise.ts";

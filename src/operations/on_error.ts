@@ -1,8 +1,9 @@
-import { type Exchange, scopeOf } from "../engine/exchange.ts";
-import { runHandler } from "../engine/recovery.ts";
-import { step, type WrapperDefinition } from "../engine/step.ts";
+import type { Exchange } from "../api/exchange.ts";
+import { scopeOf } from "../engine/exchange/exchange.ts";
+import { runAttempt } from "../engine/execution/attempt.ts";
+import { handleEach, runHandler } from "../engine/execution/recovery.ts";
+import type { WrapperDefinition } from "../engine/pipeline/definition.ts";
 import { callable, checkValue } from "../options.ts";
-import { runAttempt } from "./attempt.ts";
 
 export function onErrorWrapper(
   handler: (error: Error, exchange: Exchange) => unknown,
@@ -10,12 +11,15 @@ export function onErrorWrapper(
   checkValue("onError()", "the handler", handler, callable);
   return {
     operation: "onError",
-    wrap: (inner, { route }) =>
-      step(inner.operation, (exchange) =>
-        runAttempt(inner, exchange).catch((error) => {
-          // An abort from outside ends the exchange. It is not this step's failure to paper over.
-          scopeOf(exchange).throwIfAborted();
-          return runHandler(route, exchange, error, () => handler(error, exchange));
-        })),
+    wrap: (next, { route }) => (step, exchange) =>
+      runAttempt(exchange, (trial) => next(step, trial)).catch((thrown) => {
+        // An abort from outside ends the exchange. It is not a failure of this step.
+        if (scopeOf(exchange).aborted) throw thrown;
+        return handleEach(
+          thrown,
+          ({ error }) =>
+            runHandler(route, exchange, error, () => handler(error as Error, exchange)),
+        );
+      }),
   };
 }

@@ -1,8 +1,9 @@
-import { type Exchange, lend, takeBack } from "../engine/exchange.ts";
-import { plainStep, type StepDefinition } from "../engine/step.ts";
+import type { Exchange } from "../api/exchange.ts";
+import { applyResult } from "../engine/exchange/results.ts";
+import { simpleOperation, type StepDefinition } from "../engine/pipeline/definition.ts";
 import { adapterCall } from "./adapter_call.ts";
 
 export function processStep(processor: unknown): StepDefinition {
   const { outline, call } = adapterCall<Exchange>("process", processor, "processor");
-  return plainStep(outline, (exchange) => call(lend(exchange)), takeBack);
+  return simpleOperation(outline, "view", call, applyResult);
 }

@@ -1,13 +1,15 @@
-import { detailsOf } from "../engine/route_events.ts";
-import { step, type WrapperDefinition } from "../engine/step.ts";
-import * as is from "../options.ts";
+import { errorsIn } from "../engine/exchange/failures.ts";
+import { runAttempt } from "../engine/execution/attempt.ts";
+import type { WrapperDefinition } from "../engine/pipeline/definition.ts";
+import { detailsOf } from "../engine/pipeline/route_events.ts";
 import {
   DEFAULT_MAX_ATTEMPTS,
+  isWorthRetry,
   RETRY_RULES,
   type RetryOptions,
   withRetry,
 } from "../resilience/retry.ts";
-import { runAttempt } from "./attempt.ts";
+import * as is from "../options.ts";
 
 export function retryWrapper(
   first: number | RetryOptions = {},
@@ -16,13 +18,25 @@ export function retryWrapper(
   const options = typeof first === "number" ? { ...rest, maxAttempts: first } : first;
   is.checkOptions("retry()", options, RETRY_RULES);
   const { maxAttempts = DEFAULT_MAX_ATTEMPTS } = options;
-  return {
+  const retryOn = (thrown: Error): boolean =>
+    errorsIn(thrown).some((error) => isWorthRetry(error, options));
+  const wrapper: WrapperDefinition = {
     operation: "retry",
-    wrap(inner, { route: { events } }) {
+    wrap(next, { route, definition: { wrappers = [] } }) {
+      const { events } = route;
+      const hasTimeout = wrappers.slice(wrappers.indexOf(wrapper)).some(({ operation }) =>
+        operation === "timeout"
+      );
+      if (hasTimeout && options.onTimeout === undefined && !options.retryOn) {
+        route.warn(
+          "retry() does not try again after the timeout() that follows it. " +
+            "Write retry({ onTimeout: true }), or onTimeout: false if that is meant.",
+        );
+      }
       const started = events.topic("operation:retry:started");
       const again = events.topic("operation:retry:attempt");
       const stopped = events.topic("operation:retry:stopped");
-      return step(inner.operation, async (exchange) => {
+      return async (step, exchange) => {
         let attemptNumber = 0;
         let success = false;
         if (started.active) started.emit({ ...detailsOf(exchange), maxAttempts }, exchange);
@@ -30,17 +44,17 @@ export function retryWrapper(
           const verdict = await withRetry(
             (attempt) => {
               attemptNumber = attempt;
-              return runAttempt(inner, exchange);
+              return runAttempt(exchange, (trial) => next(step, trial));
             },
-            options,
+            { ...options, retryOn },
             exchange,
-            (_attempt, backoffMs, lastError) => {
+            (_attempt, backoffMs, thrown) => {
               again.emit({
                 ...detailsOf(exchange),
                 attemptNumber,
                 maxAttempts,
                 backoffMs,
-                lastError,
+                lastError: errorsIn(thrown)[0],
               }, exchange);
             },
           );
@@ -51,7 +65,8 @@ export function retryWrapper(
             stopped.emit({ ...detailsOf(exchange), attemptNumber, success }, exchange);
           }
         }
-      });
+      };
     },
   };
+  return wrapper;
 }

@@ -1,5 +1,7 @@
-import { Dropped } from "../engine/exchange.ts";
-import { step, type StepDefinition } from "../engine/step.ts";
+import { Dropped } from "../engine/exchange/verdict.ts";
+import { executionOf } from "../engine/execution/execution.ts";
+import type { StepDefinition } from "../engine/pipeline/definition.ts";
+import { controlStep } from "../engine/pipeline/step.ts";
 import { badOption, checkOptions, count, positive } from "../options.ts";
 
 /** Which exchanges `sample()` lets through. Give one of the two. */
@@ -18,11 +20,13 @@ export function sampleStep(options: SampleOptions): StepDefinition {
   }
   return {
     operation: "sample",
-    compile(site) {
+    compile(place) {
       const skipped = new Dropped("not sampled");
       let seen = 0;
       let nextAt = -Infinity;
-      return site.wrap(step("sample", () => {
+      return place.wrap(controlStep("sample", (exchange) => {
+        // A dead letter was sampled when it first came.
+        if (executionOf(exchange).isReplay) return undefined;
         if (every) return ++seen % every === 0 ? undefined : skipped;
         const now = performance.now();
         if (now < nextAt) return skipped;

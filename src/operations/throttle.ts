@@ -1,4 +1,4 @@
-import { runStep, step, type WrapperDefinition } from "../engine/step.ts";
+import type { WrapperDefinition } from "../engine/pipeline/definition.ts";
 import { badOption, checkOptions, positive } from "../options.ts";
 import { RateLimit } from "../resilience/rate_limit.ts";
 import { after } from "../values/maybe_promise.ts";
@@ -16,14 +16,11 @@ export function throttleWrapper(
   }
   return {
     operation: "throttle",
-    wrap(inner) {
+    wrap(next) {
       const limit = new RateLimit(
         requestsPerSecond ? 1000 / requestsPerSecond : 60_000 / requestsPerMinute!,
       );
-      return step(
-        inner.operation,
-        (exchange) => after(limit.take(exchange), () => runStep(inner, exchange)),
-      );
+      return (step, exchange) => after(limit.take(exchange), () => next(step, exchange));
     },
   };
 }

@@ -1,18 +1,17 @@
-import type { Destination } from "../engine/contracts.ts";
-import { Dropped, type Exchange, flightOf, lend, takeBack } from "../engine/exchange.ts";
-import type { AdapterEvents } from "../engine/route_events.ts";
-import { runStep, step, type StepDefinition, type Verdict } from "../engine/step.ts";
+import type { Destination } from "../api/adapter.ts";
+import type { Exchange } from "../api/exchange.ts";
+import { applyResult } from "../engine/exchange/results.ts";
+import { executionOf } from "../engine/execution/execution.ts";
+import type { StepDefinition } from "../engine/pipeline/definition.ts";
+import type { AdapterEvents } from "../engine/pipeline/route_events.ts";
+import { makeStep } from "../engine/pipeline/step.ts";
 import { attempt } from "../values/maybe_promise.ts";
 import { adapterCall, startWithRoute } from "./adapter_call.ts";
 
 type Send = (exchange: Exchange) => unknown;
 
-function takeResult(exchange: Exchange, result: unknown): Verdict {
-  return result instanceof Dropped ? result : takeBack(exchange, result);
-}
-
 function withEvents(send: Send, events: AdapterEvents): Send {
-  return (exchange) => {
+  const watched: Send = (exchange) => {
     const startedAt = performance.now();
     events.started(exchange);
     return attempt(() => send(exchange), (result) => {
@@ -23,15 +22,16 @@ function withEvents(send: Send, events: AdapterEvents): Send {
       throw error;
     });
   };
+  return (exchange) => events.active ? watched(exchange) : send(exchange);
 }
 
 /** Gives room as soon as the exchange is in a group. It ends when the group has been written. */
 function grouped(destination: Destination): Send {
   return (exchange) => {
-    const flight = flightOf(exchange);
+    const execution = executionOf(exchange);
     const { written, room } = destination.sendGrouped!(exchange);
-    if (room) flight.giveRoomAfter(room);
-    else flight.giveRoom();
+    if (room) execution.giveRoomAfter(room);
+    else execution.giveRoom();
     return written;
   };
 }
@@ -42,19 +42,18 @@ export function toStep(destination: unknown): StepDefinition {
   ]);
   return {
     ...outline,
-    compile(site) {
-      startWithRoute(adapter, site);
-      const events = site.route.events.adapter("to", adapter);
-      const watched = withEvents((exchange) => call(lend(exchange)), events);
-      const send: Send = (exchange) => events.active ? watched(exchange) : call(lend(exchange));
-      const alone = step("to", send, takeResult);
-      if (!site.isLast || !(adapter as Destination).sendGrouped) return site.wrap(alone);
-      const together = grouped(adapter as Destination);
-      const watchedTogether = withEvents(together, events);
-      return step("to", (exchange) => {
-        if (flightOf(exchange).options?.caller) return runStep(alone, exchange);
-        return events.active ? watchedTogether(exchange) : together(exchange);
-      });
+    compile(place) {
+      startWithRoute(adapter, place);
+      const events = place.route.events.adapter("to", adapter);
+      const alone = withEvents(call, events);
+      if (!place.isLast || !(adapter as Destination).sendGrouped) {
+        return place.wrap(makeStep("to", "view", alone, applyResult));
+      }
+      const together = withEvents(grouped(adapter as Destination), events);
+      // A caller waits for its own result, so its message is written alone.
+      const send: Send = (exchange) =>
+        (executionOf(exchange).options?.caller ? alone : together)(exchange);
+      return makeStep("to", "view", send, applyResult);
     },
   };
 }

@@ -1,6 +1,7 @@
-import type { Validator } from "../engine/contracts.ts";
-import { type Exchange, lend, takeBack } from "../engine/exchange.ts";
-import { plainStep, type StepDefinition } from "../engine/step.ts";
+import type { Validator } from "../api/adapter.ts";
+import type { Exchange } from "../api/exchange.ts";
+import { applyResult, setBody } from "../engine/exchange/results.ts";
+import { simpleOperation, type StepDefinition } from "../engine/pipeline/definition.ts";
 import { checkValue } from "../options.ts";
 import {
   isStandardSchema,
@@ -10,23 +11,38 @@ import {
   standardSchema,
 } from "../values/standard_schema.ts";
 import { adapterCall } from "./adapter_call.ts";
-import { setBody } from "./transform.ts";
+
+const SCHEMA_VALIDATORS = /* @__PURE__ */ new WeakSet<object>();
 
 /** A validator that gives the schema's output, and throws RC5002 with each issue. */
 export function schema<Schema extends StandardSchema>(
   given: Schema,
 ): Validator<unknown, SchemaOutput<Schema>> {
   checkValue("schema()", "the schema", given, standardSchema);
-  return { validate: ({ body }) => parseWith(given, body) as SchemaOutput<Schema> };
+  const validator: Validator<unknown, SchemaOutput<Schema>> = {
+    validate: ({ body }) => parseWith(given, body) as SchemaOutput<Schema>,
+  };
+  SCHEMA_VALIDATORS.add(validator);
+  return validator;
 }
 
 export function schemaStep(given: StandardSchema, operation = "schema"): StepDefinition {
-  return plainStep({ operation }, schema(given).validate, setBody);
+  return simpleOperation(
+    { operation, caches: "body for body" },
+    "exchange",
+    schema(given).validate,
+    setBody,
+  );
 }
 
 export function validateStep(validator: unknown): StepDefinition {
   // Checked first, because an arktype schema is a function too.
   if (isStandardSchema(validator)) return schemaStep(validator, "validate");
   const { outline, call } = adapterCall<Exchange>("validate", validator, "validator");
-  return plainStep(outline, (exchange) => call(lend(exchange)), takeBack);
+  return simpleOperation(
+    { ...outline, caches: SCHEMA_VALIDATORS.has(validator as object) ? "body for body" : "body" },
+    "view",
+    call,
+    applyResult,
+  );
 }

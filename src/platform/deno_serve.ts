@@ -1,4 +1,4 @@
-import type { CraftContext } from "../engine/context.ts";
+import type { CraftContext } from "../api/context.ts";
 import { globals } from "./runtime.ts";
 
 interface DenoProcess {

@@ -1,4 +1,4 @@
-import type { FetchHandler } from "../engine/host.ts";
+import type { FetchHandler } from "../engine/context/host.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../errors.ts";
 import type { MaybePromise } from "../values/maybe_promise.ts";
 import { readEnv } from "./env.ts";

@@ -1,7 +1,7 @@
 import type { Server as NodeServer } from "node:http";
-import type { FetchHandler } from "../engine/host.ts";
-import { Tally } from "../engine/tally.ts";
+import type { FetchHandler } from "../engine/context/host.ts";
 import { finishesWithin } from "../resilience/sleep.ts";
+import { WaitGroup } from "../values/wait_group.ts";
 import { inGroups } from "./grouping.ts";
 import { globals } from "./runtime.ts";
 
@@ -30,7 +30,7 @@ export function listenOnDeno(handler: FetchHandler, hostname: string, port: numb
   const answer = inGroups(handler);
   const force = new AbortController();
   // A shutdown() that has begun cannot be forced, so the responses are waited for here.
-  const open = new Tally();
+  const open = new WaitGroup();
   const done = (): void => open.done();
   const server = (globals.Deno as unknown as DenoServers).serve(
     { hostname, port, signal: force.signal, onListen() {} },
@@ -97,7 +97,7 @@ export async function listenOnNode(
   }) as NodeServer;
   server.keepAliveTimeout = KEEP_ALIVE_MS;
   // Node does not count as idle a connection that has never carried a request.
-  const open = new Tally();
+  const open = new WaitGroup();
   const done = (): void => open.done();
   server.prependListener("request", (_, response) => {
     open.add();

@@ -21,6 +21,20 @@ export class Bulkhead {
     this.#queueSize = queueSize;
   }
 
+  get running(): number {
+    return this.#running;
+  }
+
+  /** Whether the next call would have to wait. */
+  get isFull(): boolean {
+    return this.#running >= this.#capacity;
+  }
+
+  /** Takes a place now, even past the capacity. */
+  enterPastCapacity(): void {
+    this.#running++;
+  }
+
   /** Takes a place, or returns the wait for one. Each place must be given back with `leave`. */
   enter(caller: { readonly signal?: AbortSignal }): Promise<void> | undefined {
     if (this.#running < this.#capacity) return void this.#running++;
@@ -33,7 +47,7 @@ export class Bulkhead {
   }
 
   leave(): void {
-    if (!this.#line.admitNext()) this.#running--;
+    if (this.#running > this.#capacity || !this.#line.admitNext()) this.#running--;
   }
 
   async run<T>(work: () => MaybePromise<T>, caller: { readonly signal?: AbortSignal }): Promise<T> {

@@ -14,7 +14,7 @@ export interface CircuitBreakerOptions {
 export type CircuitChange = "opened" | "halfOpened" | "closed";
 
 /** Bad input says nothing of the peer's health, so by default it does not count. */
-function blamesPeer(error: unknown): boolean {
+export function blamesPeer(error: unknown): boolean {
   return isRetryable(error) || fieldOf(error, "name") === "TimeoutError";
 }
 
@@ -22,7 +22,7 @@ export class CircuitBreaker {
   #failures = 0;
   #refusesUntil: number | undefined;
   // Rises with each change of state, so that a call which began before one cannot undo it.
-  #era = 0;
+  #generation = 0;
   readonly #options: CircuitBreakerOptions;
   readonly #onChange: ((change: CircuitChange) => void) | undefined;
 
@@ -31,21 +31,21 @@ export class CircuitBreaker {
     this.#onChange = onChange;
   }
 
-  /** Runs `work`, or rejects with RC6002 while the circuit is open. */
-  async run<T>(work: () => MaybePromise<T>): Promise<T> {
+  /** Runs `work`, or rejects with RC6002 while the circuit is open. A failure does not count if `isCancelled`. */
+  async run<T>(work: () => MaybePromise<T>, isCancelled?: () => boolean): Promise<T> {
     const { threshold = 5, failOn = blamesPeer } = this.#options;
     const trial = this.#admit();
-    const era = this.#era;
+    const generation = this.#generation;
     try {
       const result = await work();
-      if (era === this.#era) {
+      if (generation === this.#generation) {
         this.#failures = 0;
         if (trial) this.#change("closed");
       }
       return result;
     } catch (error) {
-      if (era !== this.#era) throw error;
-      if (failOn(error as Error)) {
+      if (generation !== this.#generation) throw error;
+      if (!isCancelled?.() && failOn(error as Error)) {
         if (trial || ++this.#failures >= threshold) this.#change("opened");
       } else if (trial) this.#refusesUntil = performance.now();
       throw error;
@@ -68,7 +68,7 @@ export class CircuitBreaker {
 
   #change(change: CircuitChange): void {
     const { halfOpenAfter = 30_000 } = this.#options;
-    this.#era++;
+    this.#generation++;
     this.#failures = 0;
     this.#refusesUntil = change === "closed" ? undefined : performance.now() + halfOpenAfter;
     this.#onChange?.(change);

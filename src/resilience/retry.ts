@@ -20,6 +20,8 @@ export interface RetryOptions {
   jitter?: boolean | number;
   /** Which errors to retry. Default: all but those whose `retryable` is `false`. */
   retryOn?: (error: Error) => boolean;
+  /** Whether a timeout is retried too. The call may have taken effect, so the default is `false`. */
+  onTimeout?: boolean;
 }
 
 export const RETRY_RULES: Record<keyof RetryOptions, is.Rule> = {
@@ -33,6 +35,7 @@ export const RETRY_RULES: Record<keyof RetryOptions, is.Rule> = {
     (v) => typeof v === "number" && v >= 0 && v <= 1,
   ]),
   retryOn: is.callable,
+  onTimeout: is.flag,
 };
 
 export const DEFAULT_MAX_ATTEMPTS = 3;
@@ -48,6 +51,14 @@ export function backoffAfter(attempt: number, options: RetryOptions, error?: unk
   return Math.max(Math.round(wait), Math.min(asked as number, ceiling));
 }
 
+export function isWorthRetry(
+  error: unknown,
+  { retryOn = isRetryable, onTimeout }: RetryOptions,
+): boolean {
+  return (onTimeout === true && fieldOf(error, "name") === "TimeoutError") ||
+    retryOn(error as Error);
+}
+
 /** Calls `work` until it succeeds, and rejects with its last error or the signal's reason. */
 export async function withRetry<T>(
   work: (attempt: number) => MaybePromise<T>,
@@ -56,12 +67,14 @@ export async function withRetry<T>(
   caller: { readonly signal?: AbortSignal },
   onRetry?: (attempt: number, backoffMs: number, error: unknown) => void,
 ): Promise<T> {
-  const { maxAttempts = DEFAULT_MAX_ATTEMPTS, retryOn = isRetryable } = options;
+  const { maxAttempts = DEFAULT_MAX_ATTEMPTS } = options;
   for (let attempt = 1;; attempt++) {
     try {
       return await work(attempt);
     } catch (error) {
-      if (attempt >= maxAttempts || caller.signal?.aborted || !retryOn(error as Error)) throw error;
+      if (attempt >= maxAttempts || caller.signal?.aborted || !isWorthRetry(error, options)) {
+        throw error;
+      }
       const backoffMs = backoffAfter(attempt, options, error);
       onRetry?.(attempt, backoffMs, error);
       await sleep(backoffMs, caller.signal);

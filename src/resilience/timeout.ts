@@ -16,16 +16,17 @@ export async function withTimeout<T>(
   const controller = new AbortController();
   const follow = (): void => controller.abort(outer?.reason);
   outer?.addEventListener("abort", follow, { once: true });
-  const cancel = setDelay(() => {
-    const suggestion = "Allow it more time, or make it faster.";
-    controller.abort(
-      new RoutecraftError("RC5011", `${what} timed out after ${ms} ms.`, { suggestion }),
-    );
-  }, ms);
+  const cancel = setDelay(() => controller.abort(timedOut(what, ms)), ms);
   try {
     return await abortable(Promise.resolve(work(controller.signal)), controller.signal);
   } finally {
     cancel();
     outer?.removeEventListener("abort", follow);
   }
+}
+
+export function timedOut(what: string, ms: number): RoutecraftError {
+  return new RoutecraftError("RC5011", `${what} timed out after ${ms} ms.`, {
+    suggestion: "Allow it more time, or make it faster.",
+  });
 }

@@ -5,9 +5,10 @@
  * @module
  */
 import { RoutecraftError, show } from "../errors.ts";
+import { isBuffer, toBuffer } from "../platform/buffer.ts";
 import { fromBase64, toBase64 } from "../values/base64.ts";
 import { bytesOf, isBinary } from "../values/plain.ts";
-import { unstorable } from "./snapshot.ts";
+import { fieldsOf, inField, storing, Unstorable } from "./unstorable.ts";
 
 const VERSION = 1;
 
@@ -28,7 +29,16 @@ const VIEWS = [
 
 /** Throws RC6007 for what cannot be stored whole. An instance of a class is stored as its data. */
 export function encodeValue(value: unknown): string {
-  return JSON.stringify([VERSION, toStored(value, new Set())]);
+  return JSON.stringify([VERSION, storing(() => toStored(value, new Set()))]);
+}
+
+/** Text that is equal for equal data, or `undefined` for a value that cannot be stored. */
+export function dataText(value: unknown): string | undefined {
+  try {
+    return JSON.stringify(toStored(value, new Set()));
+  } catch {
+    return undefined;
+  }
 }
 
 /** Throws RC6005 for text that is damaged or from a newer version. */
@@ -60,9 +70,9 @@ function toStored(value: unknown, parents: Set<unknown>): unknown {
   if (typeof value === "number" && !Number.isFinite(value)) {
     return { $: "number", v: String(value) };
   }
-  if (typeof value === "function" || typeof value === "symbol") throw unstorable(typeof value);
+  if (typeof value === "function" || typeof value === "symbol") throw new Unstorable(typeof value);
   if (typeof value !== "object" || value === null) return value;
-  if (parents.has(value)) throw unstorable("circular reference");
+  if (parents.has(value)) throw new Unstorable("circular reference");
   parents.add(value);
   const stored = objectToStored(value, (item) => toStored(item, parents));
   parents.delete(value);
@@ -71,21 +81,20 @@ function toStored(value: unknown, parents: Set<unknown>): unknown {
 
 function objectToStored(value: object, each: (item: unknown) => unknown): unknown {
   const kind = Object.prototype.toString.call(value).slice(8, -1);
-  if (Array.isArray(value)) return Array.from(value, each);
+  if (Array.isArray(value)) return Array.from(value, (item, at) => inField(at, item, each));
   if (value instanceof Date) return { $: "Date", v: value.toJSON() };
   if (value instanceof URL) return { $: "URL", v: value.href };
   if (value instanceof RegExp) return { $: "RegExp", v: [value.source, value.flags] };
   if (value instanceof Map || value instanceof Set) return { $: kind, v: Array.from(value, each) };
   if (isBinary(value) && (kind === "ArrayBuffer" || VIEWS.includes(kind))) {
-    return { $: kind, v: toBase64(bytesOf(value)) };
+    return { $: kind, v: toBase64(bytesOf(value)), ...isBuffer(value) && { buffer: true } };
   }
   if (value instanceof Error) {
     return { $: "Error", v: each({ ...value, name: value.name, message: value.message }) };
   }
   const { toJSON } = value as { toJSON?: unknown };
   if (typeof toJSON === "function") return each(toJSON.call(value));
-  if (kind !== "Object") throw unstorable(kind);
-  const entries = Object.entries(value).map(([key, item]) => [key, each(item)]);
+  const entries = fieldsOf(value).map(([key, item]) => [key, inField(key, item, each)]);
   return Object.hasOwn(value, "$") ? { $: "Object", v: entries } : Object.fromEntries(entries);
 }
 
@@ -120,6 +129,7 @@ function fromStored(stored: unknown): unknown {
     case "ArrayBuffer":
       return fromBase64(v).buffer;
   }
+  if ("buffer" in stored) return toBuffer(fromBase64(v));
   if (!VIEWS.includes(tag)) throw new TypeError(`Unknown tag ${show(tag)}`);
   return new globalThis[tag as "Uint8Array"](fromBase64(v).buffer);
 }

@@ -1,8 +1,8 @@
+import type { Destination, Source } from "../api/adapter.ts";
+import type { CraftConfig } from "../api/config.ts";
+import type { CraftContext } from "../api/context.ts";
+import type { Routes } from "../api/route.ts";
 import { craft } from "../dsl/craft.ts";
-import type { CraftConfig } from "../engine/config.ts";
-import type { CraftContext } from "../engine/context.ts";
-import type { Destination, Source } from "../engine/contracts.ts";
-import type { Routes } from "../engine/definition.ts";
 import { nextTurn } from "../platform/turn.ts";
 import { finishesWithin } from "../resilience/sleep.ts";
 import { copy } from "../values/copy.ts";

@@ -1,4 +1,4 @@
-import type { Destination, Processor, Source } from "../engine/contracts.ts";
+import type { Destination, Processor, Source } from "../api/adapter.ts";
 import { RoutecraftError, show } from "../errors.ts";
 import { checkOptions, oneOf } from "../options.ts";
 

@@ -1,5 +1,6 @@
-import type { Adapter } from "../engine/contracts.ts";
-import { type Exchange, withBody } from "../engine/exchange.ts";
+import type { Adapter } from "../api/adapter.ts";
+import type { Exchange } from "../api/exchange.ts";
+import { withBody } from "../engine/exchange/exchange.ts";
 import { RoutecraftError } from "../errors.ts";
 import { copy } from "../values/copy.ts";
 

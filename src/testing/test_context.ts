@@ -1,8 +1,8 @@
-import type { StoreValue } from "../engine/config.ts";
-import { type CraftContext, engineOf } from "../engine/context.ts";
-import { ContextBuilder } from "../engine/context_builder.ts";
-import type { Totals } from "../engine/engine.ts";
-import type { EventHandler } from "../events/catalog.ts";
+import type { StoreValue } from "../api/config.ts";
+import type { CraftContext, Totals } from "../api/context.ts";
+import type { EventHandler } from "../api/events.ts";
+import { ContextBuilder } from "../engine/context/builder.ts";
+import { engineOf } from "../engine/context/context.ts";
 
 /** A context under test. */
 export interface TestContext extends Pick<CraftContext, "drain" | "stop" | "send"> {

@@ -1,16 +1,44 @@
-import type { Rule } from "../options.ts";
+import { checkValue, type Rule } from "../options.ts";
 
-const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
-const PART = /(\d+(?:\.\d+)?)(ms|s|m|h|d)/g;
+/** A length of time: milliseconds, or text such as `"500ms"`, `"90s"`, `"1h30m"` or `"3d"`. */
+export type Duration = number | string;
 
-/** A duration in milliseconds. It is given as those, or as text such as `"90s"` or `"1h30m"`. */
-export function millisecondsOf(duration: number | string): number {
-  if (typeof duration === "number") return duration;
-  if (!duration || duration.replace(PART, "")) return NaN;
-  return [...duration.matchAll(PART)].reduce((sum, [, n, unit]) => sum + +n * UNIT_MS[unit], 0);
+const UNIT_MS: Record<string, number> = {
+  ms: 1,
+  s: 1000,
+  m: 60_000,
+  h: 3_600_000,
+  d: 86_400_000,
+  w: 604_800_000,
+};
+const TEXT = /^(?:\d+(?:\.\d+)?(?:ms|[smhdw]) ?)+$/;
+const EXAMPLES = 'milliseconds, or text such as "90s", "1h30m" or "3d"';
+
+/** `NaN` for what is no duration. */
+function parse(value: unknown): number {
+  if (typeof value === "number") return Number.isFinite(value) ? value : NaN;
+  if (typeof value !== "string" || !TEXT.test(value)) return NaN;
+  let ms = 0;
+  for (const [, amount, unit] of value.matchAll(/([\d.]+)([a-z]+)/g)) {
+    ms += Number(amount) * UNIT_MS[unit];
+  }
+  return Math.round(ms);
 }
 
-export const duration: Rule = [
-  'milliseconds, or text such as "90s" or "1h30m"',
-  (value) => (typeof value === "number" || typeof value === "string") && millisecondsOf(value) >= 0,
+export const duration: Rule = [`a duration: ${EXAMPLES}`, (value) => parse(value) >= 0];
+export const positiveDuration: Rule = [
+  `a duration above 0: ${EXAMPLES}`,
+  (value) => parse(value) > 0,
 ];
+
+/**
+ * A duration in milliseconds. Throws RC5003 for anything else.
+ *
+ * ```ts ignore
+ * millisecondsOf("1h30m"); // 5400000
+ * ```
+ */
+export function millisecondsOf(value: Duration): number {
+  checkValue("A duration", "it", value, duration);
+  return parse(value);
+}

@@ -42,3 +42,17 @@ function unsupported(what: string, owner: string): RoutecraftError {
     suggestion: "A key function is required: pass { key: (exchange) => ... }.",
   });
 }
+
+/** A 53-bit hash, for telling texts apart where nobody chooses them to collide. */
+export function quickHash(text: string): number {
+  let low = 0x811c9dc5;
+  let high = 0x9e3779b9;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    low = Math.imul(low ^ code, 0x9e3779b1);
+    low ^= low >>> 15;
+    high = Math.imul(high ^ code, 0x85ebca77);
+    high ^= high >>> 13;
+  }
+  return (high >>> 11) * 2 ** 32 + (low >>> 0);
+}

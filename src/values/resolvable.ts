@@ -1,4 +1,4 @@
-import type { Exchange } from "../engine/exchange.ts";
+import type { Exchange } from "../api/exchange.ts";
 import type { MaybePromise } from "./maybe_promise.ts";
 
 /** An option that is fixed, or computed for each exchange. */

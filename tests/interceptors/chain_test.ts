@@ -7,17 +7,9 @@ import { Code, ConnectError, createClient } from "@connectrpc/connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
 import * as made from "@waycraft/waycraft/interceptors";
 import { createHealthcheckManager, Healthcheck } from "@waycraft/waycraft/rpc";
-import { destroyLateOnDeno, Health } from "../rpc/internals.ts";
-import {
-  all,
-  echo,
-  failsWith,
-  streamOf,
-  textsOf,
-  WAYS,
-  withClients,
-  withServer,
-} from "../rpc/serving.ts";
+import { destroyLateOnDeno } from "../../adapters/rpc/deno_quirks.ts";
+import { Health } from "../../adapters/rpc/gen/grpc/health/v1/health_pb.ts";
+import { all, echo, failsWith, streamOf, textsOf, WAYS, withClients, withServer } from "../rpc/serving.ts";
 import { turns, withFakeTime } from "../support/fake_time.ts";
 import { clientOf, failing, SIDES } from "./chain.ts";
 

@@ -1,8 +1,7 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Destination, MergedOptions } from "../../../src/engine/contracts.ts";
-import { revive } from "../../../src/engine/exchange.ts";
+import type { Destination, MergedOptions } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { revive } from "../../../src/engine/exchange/exchange.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
-import * as is from "../../../src/options.ts";
 import { perContext } from "../per_context.ts";
 import { storedBy } from "../plugins.ts";
 import { wireOf } from "../provider_fetch.ts";
@@ -12,6 +11,7 @@ import { hostedEmbedder } from "./hosted.ts";
 import { huggingFaceEmbedder } from "./huggingface.ts";
 import { mockVector } from "./mock.ts";
 import { EMBEDDING_SETTINGS, type EmbeddingOptions, PLUGIN, PROVIDERS, RULES } from "./plugin.ts";
+import * as is from "../../../src/options.ts";
 
 /** What {@link embedding} gives. */
 export interface EmbeddingResult {

@@ -1,11 +1,12 @@
-import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { sharedIn } from "../../../src/engine/context/context.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
 import { redactText } from "../../../src/logging/redact.ts";
-import * as is from "../../../src/options.ts";
 import { runtimeName } from "../../../src/platform/runtime.ts";
 import { abortable } from "../../../src/resilience/sleep.ts";
 import { checkUrl } from "../../core/http/peer_options.ts";
 import type { Embedder } from "./embedder.ts";
+import * as is from "../../../src/options.ts";
 
 /** How local ONNX models are found and run. The first four set the library's `env`, for the whole process. */
 export interface HuggingFaceSettings {

@@ -1,11 +1,11 @@
-import type { TypedStoreKey } from "../../../src/engine/config.ts";
-import type { Exchange } from "../../../src/engine/exchange.ts";
-import type { CraftPlugin } from "../../../src/engine/plugins.ts";
-import * as is from "../../../src/options.ts";
+import type { TypedStoreKey } from "../../../src/api/config.ts";
+import type { CraftPlugin } from "../../../src/api/context.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import type { MaybePromise } from "../../../src/values/maybe_promise.ts";
 import { checkPluginOptions, storingPlugin, wholeNumber } from "../plugins.ts";
 import { checkProvider, type ProviderSettings } from "../providers.ts";
 import { checkHuggingFace, type HuggingFaceSettings } from "./huggingface.ts";
+import * as is from "../../../src/options.ts";
 
 /** The options of `embedding()`. */
 export interface EmbeddingOptions<Body = unknown> {

@@ -1,6 +1,6 @@
 import type { ToolSet } from "ai";
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Exchange } from "../../../src/engine/exchange.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import { messageOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { resolve } from "../../../src/values/resolvable.ts";
 import { traceHeadersOf } from "../../core/http/trace_headers.ts";

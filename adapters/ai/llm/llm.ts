@@ -1,6 +1,6 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Destination, MergedOptions } from "../../../src/engine/contracts.ts";
-import { revive } from "../../../src/engine/exchange.ts";
+import type { Destination, MergedOptions } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { revive } from "../../../src/engine/exchange/exchange.ts";
 import { mergeOptions } from "../../../src/options.ts";
 import type { SchemaOutput, StandardSchema } from "../../../src/values/standard_schema.ts";
 import { perContext } from "../per_context.ts";

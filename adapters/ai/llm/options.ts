@@ -1,8 +1,8 @@
-import type { Exchange } from "../../../src/engine/exchange.ts";
-import * as is from "../../../src/options.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import type { MaybePromise } from "../../../src/values/maybe_promise.ts";
 import { type StandardSchema, standardSchema } from "../../../src/values/standard_schema.ts";
 import { wholeNumber } from "../plugins.ts";
+import * as is from "../../../src/options.ts";
 
 /** The options of `llm()`. */
 export interface LlmOptions<Body = unknown> {

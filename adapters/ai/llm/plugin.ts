@@ -1,9 +1,9 @@
-import type { TypedStoreKey } from "../../../src/engine/config.ts";
-import type { CraftPlugin } from "../../../src/engine/plugins.ts";
-import * as is from "../../../src/options.ts";
+import type { TypedStoreKey } from "../../../src/api/config.ts";
+import type { CraftPlugin } from "../../../src/api/context.ts";
 import { checkPluginOptions, storingPlugin } from "../plugins.ts";
 import { checkProvider, type ProviderSettings } from "../providers.ts";
 import { checkLlmOptions, type LlmOptions } from "./options.ts";
+import * as is from "../../../src/options.ts";
 
 /** The options of {@link llmPlugin}. */
 export interface LlmPluginOptions {

@@ -1,9 +1,11 @@
-import { type CraftContext, engineOf } from "../../../src/engine/context.ts";
-import { Dropped, type Exchange } from "../../../src/engine/exchange.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
+import { DirectAdapter } from "../../../src/builtin/direct.ts";
+import { engineOf } from "../../../src/engine/context/context.ts";
+import { Dropped } from "../../../src/engine/exchange/verdict.ts";
 import { fieldOf, messageOf, show } from "../../../src/errors.ts";
 import { badOption } from "../../../src/options.ts";
 import type { StandardSchema } from "../../../src/values/standard_schema.ts";
-import { DirectAdapter } from "../../core/direct.ts";
 import { type JsonSchema, toJsonSchema } from "../../core/json_schema.ts";
 import { dropText, failureText, resultOf } from "../../mcp/tool_result.ts";
 import { boxed } from "./schemas.ts";
@@ -73,7 +75,7 @@ async function textFrom(
   outputSchema: StandardSchema | undefined,
 ): Promise<string> {
   try {
-    const answer = await engineOf(caller.context).endpoints.call(
+    const answer = await engineOf(caller.context).endpoints.answer(
       endpoint,
       body,
       caller.headers,

@@ -1,5 +1,5 @@
 import type { Locator, Page } from "playwright-core";
-import type { Exchange } from "../../../src/engine/exchange.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import type { Rule } from "../../../src/options.ts";
 import type {

@@ -1,6 +1,6 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Destination } from "../../../src/engine/contracts.ts";
-import { revive } from "../../../src/engine/exchange.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { Destination } from "../../../src/api/adapter.ts";
+import { revive } from "../../../src/engine/exchange/exchange.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
 import { createLogger } from "../../../src/logging/logger.ts";
 import { badOption } from "../../../src/options.ts";

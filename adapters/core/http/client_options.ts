@@ -1,7 +1,7 @@
-import type { Exchange } from "../../../src/engine/exchange.ts";
-import * as is from "../../../src/options.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import type { Resolvable } from "../../../src/values/resolvable.ts";
 import { type HttpMethod, METHODS, takesBody } from "./methods.ts";
+import * as is from "../../../src/options.ts";
 
 /** The options of the `http` client. */
 export interface HttpOptions<Body = unknown> {

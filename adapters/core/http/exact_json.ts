@@ -4,8 +4,8 @@
  *
  * @module
  */
-import type { Exchange } from "../../../src/engine/exchange.ts";
-import { getLocal, onExchangeEnd } from "../../../src/engine/exchange_life.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
+import { getLocal, onExchangeEnd } from "../../../src/engine/execution/lifetime.ts";
 
 /** JSON as it came, and as its parsed value would be written. */
 export interface ExactJson {

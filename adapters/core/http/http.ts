@@ -1,4 +1,4 @@
-import type { Destination, Source } from "../../../src/engine/contracts.ts";
+import type { Destination, Source } from "../../../src/api/adapter.ts";
 import { isRecord } from "../../../src/options.ts";
 import type { SchemaOutput, StandardSchema } from "../../../src/values/standard_schema.ts";
 import { httpClient } from "./client.ts";

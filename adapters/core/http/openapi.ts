@@ -1,5 +1,6 @@
-import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
-import type { Route } from "../../../src/engine/contracts.ts";
+import type { Route } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { sharedIn } from "../../../src/engine/context/context.ts";
 import { isPlainObject } from "../../../src/values/plain.ts";
 import { type JsonSchema, toJsonSchema } from "../json_schema.ts";
 import { takesBody } from "./methods.ts";

@@ -1,8 +1,9 @@
 import type { HonoRequest } from "hono";
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Handler, MessageOptions, Route, Settlement } from "../../../src/engine/contracts.ts";
-import { type ExchangeHeaders, HeadersKeys } from "../../../src/engine/headers.ts";
+import type { Handler, MessageOptions, Route, Settlement } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { ExchangeHeaders } from "../../../src/api/exchange.ts";
 import { messageOf, RoutecraftError } from "../../../src/errors.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 import { isThenable } from "../../../src/values/maybe_promise.ts";
 import { setOwn } from "../../../src/values/plain.ts";
 import { parseWith } from "../../../src/values/standard_schema.ts";

@@ -1,4 +1,4 @@
-import type { Exchange } from "../../../src/engine/exchange.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import { messageOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { badOption } from "../../../src/options.ts";
 import { toBase64 } from "../../../src/values/base64.ts";

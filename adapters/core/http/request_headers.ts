@@ -1,4 +1,4 @@
-import { isReservedHeader } from "../../../src/engine/headers.ts";
+import { isReservedHeader } from "../../../src/headers.ts";
 import { headerLinesOf } from "../../../src/platform/servers.ts";
 
 /** A step may well copy a request's headers onto its exchange. */

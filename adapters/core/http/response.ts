@@ -1,6 +1,6 @@
-import type { Settlement } from "../../../src/engine/contracts.ts";
-import { HeadersKeys } from "../../../src/engine/headers.ts";
+import type { Settlement } from "../../../src/api/adapter.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 import { isRecord } from "../../../src/options.ts";
 import { bytesOf, isBinary, isPlainObject } from "../../../src/values/plain.ts";
 import { isReply, withoutCredentials, withoutQuerySecrets } from "./credentials.ts";

@@ -1,7 +1,8 @@
 import { type Handler, Hono, type MiddlewareHandler } from "hono";
 import { TrieRouter } from "hono/router/trie-router";
-import { type CraftContext, hostOf } from "../../../src/engine/context.ts";
-import type { FetchHandler } from "../../../src/engine/host.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { hostOf } from "../../../src/engine/context/context.ts";
+import type { FetchHandler } from "../../../src/engine/context/host.ts";
 import { fieldOf, messageOf } from "../../../src/errors.ts";
 import { type HttpMethod, METHODS } from "./methods.ts";
 import { problem, unavailable } from "./refusal.ts";

@@ -1,6 +1,6 @@
-import type { HttpConfig } from "../../../src/engine/config.ts";
-import * as is from "../../../src/options.ts";
+import type { HttpConfig } from "../../../src/api/config.ts";
 import { readEnv } from "../../../src/platform/env.ts";
+import * as is from "../../../src/options.ts";
 
 /** The limits that the configuration sets for all routes, and each route may set for itself. */
 export type Limits = Required<Pick<HttpConfig, "maxBodyBytes" | "bodyTimeoutMs" | "maxPending">>;

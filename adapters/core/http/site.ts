@@ -1,6 +1,7 @@
-import type { HttpConfig } from "../../../src/engine/config.ts";
-import { type CraftContext, engineOf, hostOf, sharedIn } from "../../../src/engine/context.ts";
-import type { FetchHandler } from "../../../src/engine/host.ts";
+import type { HttpConfig } from "../../../src/api/config.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { engineOf, hostOf, sharedIn } from "../../../src/engine/context/context.ts";
+import type { FetchHandler } from "../../../src/engine/context/host.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
 import { serve } from "../../../src/platform/serve.ts";
 import type { HttpMethod } from "./methods.ts";

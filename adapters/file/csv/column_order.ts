@@ -4,7 +4,8 @@
  *
  * @module
  */
-import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { sharedIn } from "../../../src/engine/context/context.ts";
 
 const ORDERS = Symbol.for("routecraft.adapter.csv.orders");
 const ORDERS_REMEMBERED = 64;

@@ -1,4 +1,5 @@
-import { type ExchangeHeaders, HeadersKeys } from "../../../src/engine/headers.ts";
+import type { ExchangeHeaders } from "../../../src/api/exchange.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 import { newerFormat } from "../../../src/state/codec.ts";
 import {
   type Chunk,

@@ -1,4 +1,4 @@
-import { HeadersKeys } from "../../../src/engine/headers.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 import { sha256 } from "../../../src/platform/files.ts";
 import { checkInside } from "../safe_path.ts";
 import { type Input, piecesOf } from "./input.ts";

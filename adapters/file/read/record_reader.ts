@@ -1,5 +1,5 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import { HeadersKeys } from "../../../src/engine/headers.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 import { type Origin, unreadable } from "../file_error.ts";
 import type { FileRecord, Format, RecordParser } from "../format.ts";
 import type { Settings } from "../options.ts";

@@ -1,8 +1,9 @@
-import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
-import type { Source } from "../../../src/engine/contracts.ts";
-import { HeadersKeys } from "../../../src/engine/headers.ts";
-import { offerOf } from "../../../src/engine/intake.ts";
+import type { Source } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { sharedIn } from "../../../src/engine/context/context.ts";
+import { offerOf } from "../../../src/engine/intake/offer.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 import { fs } from "../../../src/platform/files.ts";
 import { fileError, unreadable, type Warn, warningOnce } from "../file_error.ts";
 import type { Format } from "../format.ts";

@@ -1,7 +1,7 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Route } from "../../../src/engine/contracts.ts";
-import { HeadersKeys } from "../../../src/engine/headers.ts";
-import type { Offer } from "../../../src/engine/intake.ts";
+import type { Route } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { Offer } from "../../../src/engine/intake/offer.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 import { fileError } from "../file_error.ts";
 import type { Reading } from "./record_reader.ts";
 

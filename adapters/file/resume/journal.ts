@@ -1,5 +1,5 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Route } from "../../../src/engine/contracts.ts";
+import type { Route } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
 import { resumableRoutes } from "../routes.ts";
 import { Shelf } from "./checkpoints.ts";
 import { cutTornRecord, type OpenOutput } from "./torn_record.ts";

@@ -1,4 +1,4 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
 import { messageOf } from "../../../src/errors.ts";
 import type { Batch } from "../read/batch.ts";
 import { type Checkpoint, digestOf, type Position, toCheckpoint } from "./checkpoints.ts";

@@ -1,7 +1,7 @@
-import { sharedIn } from "../../../src/engine/context.ts";
-import { requireName } from "../../../src/engine/route.ts";
+import { sharedIn } from "../../../src/engine/context/context.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
 import { pause } from "../../../src/resilience/sleep.ts";
+import { requireName } from "../../../src/state/require_name.ts";
 import { FileInput } from "../read/input.ts";
 import { checkedForOverwrite } from "../read/overwrite_check.ts";
 import { keepPolling } from "../read/polling.ts";

@@ -1,4 +1,5 @@
-import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { sharedIn } from "../../../src/engine/context/context.ts";
 import { show } from "../../../src/errors.ts";
 import { sleep } from "../../../src/resilience/sleep.ts";
 import { newerFormat } from "../../../src/state/codec.ts";

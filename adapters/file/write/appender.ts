@@ -1,5 +1,5 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { WriteGroup } from "../../../src/engine/contracts.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { WriteGroup } from "../../../src/api/adapter.ts";
 import { onNextTurn } from "../../../src/platform/turn.ts";
 import { type Deferred, deferred } from "../../../src/values/maybe_promise.ts";
 import { fileError } from "../file_error.ts";

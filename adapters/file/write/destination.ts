@@ -1,7 +1,7 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Destination } from "../../../src/engine/contracts.ts";
-import type { Exchange } from "../../../src/engine/exchange.ts";
-import { HeadersKeys } from "../../../src/engine/headers.ts";
+import type { Destination } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 import type { Format } from "../format.ts";
 import { type Settings, STANDARD_STREAM } from "../options.ts";
 import { warnIn } from "../read/source.ts";

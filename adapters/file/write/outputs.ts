@@ -1,5 +1,6 @@
-import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
-import type { Route } from "../../../src/engine/contracts.ts";
+import type { Route } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { sharedIn } from "../../../src/engine/context/context.ts";
 import { badOption } from "../../../src/options.ts";
 import { fs, paths } from "../../../src/platform/files.ts";
 import { fileError } from "../file_error.ts";

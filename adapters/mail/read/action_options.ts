@@ -1,5 +1,4 @@
-import type { Exchange } from "../../../src/engine/exchange.ts";
-import * as is from "../../../src/options.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import type { Resolvable } from "../../../src/values/resolvable.ts";
 import {
   checkWithConnection,
@@ -8,6 +7,7 @@ import {
   type MailConnectionOptions,
 } from "../connection_options.ts";
 import type { MailReference } from "./place.ts";
+import * as is from "../../../src/options.ts";
 
 /** What to do on the IMAP server. Every action but `append` works on the exchange's message. */
 export type MailAction<Body = unknown> =

@@ -1,6 +1,7 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Destination } from "../../../src/engine/contracts.ts";
-import { type Exchange, revive } from "../../../src/engine/exchange.ts";
+import type { Destination } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
+import { revive } from "../../../src/engine/exchange/exchange.ts";
 import { fieldOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { checkValue } from "../../../src/options.ts";
 import { bytesOf, isBinary } from "../../../src/values/plain.ts";
@@ -8,13 +9,13 @@ import { resolve } from "../../../src/values/resolvable.ts";
 import { CONNECTION_RULES } from "../connection_options.ts";
 import { managerOf, verifyAtStart } from "../manager.ts";
 import { type MailAction, VALUE_RULES } from "./action_options.ts";
-import * as commands from "./commands.ts";
 import type { ImapConnection } from "./connection.ts";
 import { type ImapPool, mailboxOf, poolNamed } from "./mailboxes.ts";
 import { type Moves, movesOf } from "./moves.ts";
 import type { MailServerOptions } from "./options.ts";
 import { byShelf, type Shelf } from "./place.ts";
 import { targetsOf } from "./targets.ts";
+import * as commands from "./commands.ts";
 
 /** Makes a message's bytes from a body that describes one. */
 export type Compose = (exchange: Exchange, user: string) => Promise<Uint8Array>;

@@ -1,4 +1,4 @@
-import type { Destination, Source } from "../../../src/engine/contracts.ts";
+import type { Destination, Source } from "../../../src/api/adapter.ts";
 import { badOption, checkValue, isRecord } from "../../../src/options.ts";
 import { line } from "../connection_options.ts";
 import { checkAction, type MailAction } from "./action_options.ts";

@@ -1,5 +1,6 @@
-import { type CraftContext, engineOf } from "../../../src/engine/context.ts";
-import type { Handler, Route, Settlement } from "../../../src/engine/contracts.ts";
+import type { Handler, Route, Settlement } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { engineOf } from "../../../src/engine/context/context.ts";
 import { fieldOf, isRetryable, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
 import type { Logger } from "../../../src/logging/logger.ts";
 import { mergeOptions } from "../../../src/options.ts";
@@ -149,7 +150,7 @@ export class Deliveries {
 
   #wasInterrupted({ error }: Settlement): boolean {
     const { forcedStop } = engineOf(this.#context);
-    return !!forcedStop || (error !== undefined && error === fieldOf(this.#route, "refusal"));
+    return !!forcedStop.error || (error !== undefined && error === fieldOf(this.#route, "refusal"));
   }
 
   async #acknowledge(uid: number, entry: Entry): Promise<void> {

@@ -1,8 +1,9 @@
-import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
-import type { Destination } from "../../../src/engine/contracts.ts";
-import { type Exchange, revive, scopeOf } from "../../../src/engine/exchange.ts";
-import { onExchangeEnd } from "../../../src/engine/exchange_life.ts";
-import type { Flight } from "../../../src/engine/flight.ts";
+import type { Destination } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
+import { sharedIn } from "../../../src/engine/context/context.ts";
+import { revive } from "../../../src/engine/exchange/exchange.ts";
+import { onMessageEnd } from "../../../src/engine/execution/lifetime.ts";
 import { messageOf } from "../../../src/errors.ts";
 import { abortable } from "../../../src/resilience/sleep.ts";
 import { verifyAtStart } from "../manager.ts";
@@ -50,12 +51,7 @@ async function fetchMatching(
 
 /** Calls `then` once the source's whole message has ended, if nothing on the way to here failed. */
 function whenAcknowledged(exchange: Exchange, then: () => Promise<void>): boolean {
-  const scope = scopeOf(exchange);
-  const line: Flight[] = [];
-  for (let at = scope?.flight; at; at = at.parent?.flight) line.push(at);
-  return line.length > 0 && onExchangeEnd(line[line.length - 1].exchange, () => {
-    if (!scope.isVoid && line.every(({ outcome }) => outcome !== "failed")) return then();
-  });
+  return onMessageEnd(exchange, ({ failedOnTheWay }) => failedOnTheWay || then());
 }
 
 export function mailFetch(options: MailServerOptions): Destination<unknown, MailFetchResult> {

@@ -1,4 +1,5 @@
-import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { sharedIn } from "../../../src/engine/context/context.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import { mergeOptions } from "../../../src/options.ts";
 import { withAccount } from "../accounts.ts";

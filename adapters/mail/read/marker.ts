@@ -1,4 +1,4 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
 import { isRetryable, messageOf } from "../../../src/errors.ts";
 import { backoffAfter } from "../../../src/resilience/retry.ts";
 import { finishesWithin } from "../../../src/resilience/sleep.ts";

@@ -1,5 +1,6 @@
-import { type ExchangeHeaders, HeadersKeys } from "../../../src/engine/headers.ts";
+import type { ExchangeHeaders } from "../../../src/api/exchange.ts";
 import { fieldOf } from "../../../src/errors.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 
 /** The names of the headers that a mail source sets. */
 export const MailHeaders = {

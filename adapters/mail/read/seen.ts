@@ -1,4 +1,4 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
 import { fieldOf, show } from "../../../src/errors.ts";
 import type { ImapPool } from "./mailboxes.ts";
 import { movesOf } from "./moves.ts";

@@ -1,5 +1,5 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Route, Source } from "../../../src/engine/contracts.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { Route, Source } from "../../../src/api/adapter.ts";
 import { isRetryable, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { abortable } from "../../../src/resilience/sleep.ts";
 import { hangUp } from "../pool.ts";

@@ -1,6 +1,6 @@
-import type { Exchange } from "../../../src/engine/exchange.ts";
-import { HeadersKeys } from "../../../src/engine/headers.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 import { mergeOptions } from "../../../src/options.ts";
 import type { MailAction } from "./action_options.ts";
 import { isReference, keyOf, type MailReference, referenceIn } from "./place.ts";

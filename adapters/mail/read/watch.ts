@@ -1,4 +1,4 @@
-import type { Handler } from "../../../src/engine/contracts.ts";
+import type { Handler } from "../../../src/api/adapter.ts";
 import { Alarm } from "./alarm.ts";
 import type { ImapConnection } from "./connection.ts";
 import type { Deliveries } from "./deliveries.ts";

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { Attachment } from "nodemailer";
-import type { Exchange } from "../../../src/engine/exchange.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import { fs, paths } from "../../../src/platform/files.ts";
 import { bytesOf } from "../../../src/values/plain.ts";

@@ -1,6 +1,6 @@
 import MailComposer from "nodemailer/lib/mail-composer";
 import addressparser from "nodemailer/lib/addressparser";
-import type { Exchange } from "../../../src/engine/exchange.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import { show } from "../../../src/errors.ts";
 import { loadAttachment } from "./attachments.ts";
 import type { MailAttachmentOptions } from "./options.ts";

@@ -1,5 +1,5 @@
 import type { SMTPConnectionSendInfo } from "nodemailer/lib/smtp-connection";
-import type { Exchange } from "../../../src/engine/exchange.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import { fieldOf, isRetryable, messageOf, RoutecraftError } from "../../../src/errors.ts";
 import type { Pool } from "../pool.ts";
 import type { Composed } from "./compose.ts";

@@ -1,6 +1,7 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Destination } from "../../../src/engine/contracts.ts";
-import { type Exchange, revive } from "../../../src/engine/exchange.ts";
+import type { Destination } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
+import { revive } from "../../../src/engine/exchange/exchange.ts";
 import { mergeOptions } from "../../../src/options.ts";
 import type { MaybePromise } from "../../../src/values/maybe_promise.ts";
 import { endpointOf } from "../connection_options.ts";

@@ -1,6 +1,5 @@
-import type { Destination } from "../../../src/engine/contracts.ts";
-import type { Exchange } from "../../../src/engine/exchange.ts";
-import * as is from "../../../src/options.ts";
+import type { Destination } from "../../../src/api/adapter.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import { type Resolvable, resolve } from "../../../src/values/resolvable.ts";
 import {
   checkWithConnection,
@@ -10,6 +9,7 @@ import {
 import { ATTACHMENT_RULES, type MailAttachmentOptions } from "./options.ts";
 import { type MailSendAttachment, type MailSendResult, PAYLOAD_RULES } from "./payload.ts";
 import { sender } from "./sender.ts";
+import * as is from "../../../src/options.ts";
 
 /** The options of {@link smtp}: a server, and a message whose fields may be computed. */
 export interface SmtpOptions<Body = unknown> extends MailConnectionOptions, MailAttachmentOptions {

@@ -1,18 +1,19 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Destination } from "../../../src/engine/contracts.ts";
-import { type Exchange, revive } from "../../../src/engine/exchange.ts";
+import type { Destination } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
+import { revive } from "../../../src/engine/exchange/exchange.ts";
 import { fieldOf, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
-import * as is from "../../../src/options.ts";
 import { withTimeout } from "../../../src/resilience/timeout.ts";
 import { resolve } from "../../../src/values/resolvable.ts";
 import { publicUrlOf } from "../../core/http/credentials.ts";
+import { checkUrl } from "../../core/http/peer_options.ts";
 import { traceHeadersOf } from "../../core/http/trace_headers.ts";
 import { ADAPTER_ID } from "../registry.ts";
 import { jsonTextOf, type ToolResult } from "../tool_result.ts";
 import { failureOf, type Link } from "./link.ts";
 import { CALL_RULES, checkClientAuth, type McpClientOptions } from "./options.ts";
-import { checkUrl } from "../../core/http/peer_options.ts";
 import { linkFor } from "./servers.ts";
+import * as is from "../../../src/options.ts";
 
 const OWNER = "mcp()";
 const EXCERPT_LENGTH = 2000;

@@ -4,13 +4,12 @@ import {
   ProtocolErrorCode,
   StreamableHTTPClientTransport,
 } from "@modelcontextprotocol/client";
-import type { CraftContext } from "../../../src/engine/context.ts";
-import { notRunning } from "../../../src/engine/lifecycle.ts";
-import { fieldOf, RoutecraftError, show } from "../../../src/errors.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { fieldOf, notRunning, RoutecraftError, show } from "../../../src/errors.ts";
 import { runtimeName } from "../../../src/platform/runtime.ts";
 import { finishesWithin } from "../../../src/resilience/sleep.ts";
-import { publicUrlOf } from "../../core/http/credentials.ts";
 import { hungUp, ownCauseOf } from "../../core/http/checked_fetch.ts";
+import { publicUrlOf } from "../../core/http/credentials.ts";
 import { fetcherOf } from "./http_fetch.ts";
 import { clientOf, failureOf, type Identity, type Link, registerTools } from "./link.ts";
 import { DEFAULT_LIMITS, type McpHttpClientConfig } from "./options.ts";

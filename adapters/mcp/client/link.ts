@@ -5,7 +5,7 @@ import {
   SdkErrorCode,
 } from "@modelcontextprotocol/client";
 import { CfWorkerJsonSchemaValidator } from "@modelcontextprotocol/client/validators/cf-worker";
-import type { CraftContext } from "../../../src/engine/context.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
 import { ownCauseOf } from "../../core/http/checked_fetch.ts";
 import { type McpToolInfo, registryOf } from "../registry.ts";

@@ -1,5 +1,5 @@
-import type { TypedStoreKey } from "../../../src/engine/config.ts";
-import type { CraftContext } from "../../../src/engine/context.ts";
+import type { TypedStoreKey } from "../../../src/api/config.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
 import { show } from "../../../src/errors.ts";
 import { badOption } from "../../../src/options.ts";
 import { abortable } from "../../../src/resilience/sleep.ts";

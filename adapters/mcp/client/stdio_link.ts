@@ -1,7 +1,7 @@
 import { type Client, ProtocolErrorCode } from "@modelcontextprotocol/client";
-import { type CraftContext, engineOf } from "../../../src/engine/context.ts";
-import { notRunning } from "../../../src/engine/lifecycle.ts";
-import { fieldOf, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { engineOf } from "../../../src/engine/context/context.ts";
+import { fieldOf, messageOf, notRunning, RoutecraftError, show } from "../../../src/errors.ts";
 import { pause } from "../../../src/resilience/sleep.ts";
 import { deferred } from "../../../src/values/maybe_promise.ts";
 import { scrubberOf } from "../../core/http/credentials.ts";

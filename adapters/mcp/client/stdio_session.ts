@@ -1,5 +1,5 @@
 import type { Client } from "@modelcontextprotocol/client";
-import type { CraftContext } from "../../../src/engine/context.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
 import { tooLarge } from "../../core/http/checked_fetch.ts";
 import { LineTransport } from "../line_transport.ts";

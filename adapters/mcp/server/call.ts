@@ -1,13 +1,9 @@
 import type { ServerContext } from "@modelcontextprotocol/server";
-import { engineOf } from "../../../src/engine/context.ts";
-import type { Settlement } from "../../../src/engine/contracts.ts";
-import {
-  type ExchangeHeaders,
-  HeadersKeys,
-  isReservedHeader,
-} from "../../../src/engine/headers.ts";
-import { notRunning } from "../../../src/engine/lifecycle.ts";
-import { messageOf, RoutecraftError, show } from "../../../src/errors.ts";
+import type { Settlement } from "../../../src/api/adapter.ts";
+import type { ExchangeHeaders } from "../../../src/api/exchange.ts";
+import { engineOf } from "../../../src/engine/context/context.ts";
+import { messageOf, notRunning, RoutecraftError, show } from "../../../src/errors.ts";
+import { HeadersKeys, isReservedHeader } from "../../../src/headers.ts";
 import { PRINCIPAL, type Principal } from "../../core/auth.ts";
 import { traceHeadersOf } from "../../core/http/trace_headers.ts";
 import { dropText, failureText, resultOf, textResult, type ToolResult } from "../tool_result.ts";

@@ -1,10 +1,10 @@
-import { engineOf, hostOf } from "../../../src/engine/context.ts";
+import { engineOf, hostOf } from "../../../src/engine/context/context.ts";
 import { readEnv } from "../../../src/platform/env.ts";
 import { serve } from "../../../src/platform/serve.ts";
-import { isLoopback } from "../../core/loopback.ts";
 import { METHODS } from "../../core/http/methods.ts";
 import { problem } from "../../core/http/refusal.ts";
 import { mount } from "../../core/http/site.ts";
+import { isLoopback } from "../../core/loopback.ts";
 import { OWNER } from "../plugin_options.ts";
 import { endpointOf } from "./endpoint.ts";
 import type { Toolbox } from "./toolbox.ts";

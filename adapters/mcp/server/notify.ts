@@ -1,6 +1,6 @@
 import type { ServerContext } from "@modelcontextprotocol/server";
-import type { Exchange } from "../../../src/engine/exchange.ts";
-import { getLocal } from "../../../src/engine/exchange_life.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
+import { getLocal } from "../../../src/engine/execution/lifetime.ts";
 import { messageOf } from "../../../src/errors.ts";
 import { redactor, redactText } from "../../../src/logging/redact.ts";
 import * as is from "../../../src/options.ts";

@@ -1,13 +1,13 @@
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Destination, Source } from "../../../src/engine/contracts.ts";
+import type { Destination, Source } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { direct } from "../../../src/builtin/direct.ts";
 import { show } from "../../../src/errors.ts";
-import * as is from "../../../src/options.ts";
 import { whenAborted } from "../../../src/resilience/sleep.ts";
 import { type StandardSchema, standardSchema } from "../../../src/values/standard_schema.ts";
-import { direct } from "../../core/direct.ts";
-import { argumentsSchemaOf, resultSchemaOf } from "../tool_schemas.ts";
 import { ADAPTER_ID, type McpToolAnnotations } from "../registry.ts";
+import { argumentsSchemaOf, resultSchemaOf } from "../tool_schemas.ts";
 import { TOOLBOX } from "./toolbox_key.ts";
+import * as is from "../../../src/options.ts";
 
 /** The options of a tool. */
 export interface McpServerOptions {

@@ -1,5 +1,6 @@
-import { type CraftContext, engineOf, hostOf } from "../../../src/engine/context.ts";
-import type { Handler, Route } from "../../../src/engine/contracts.ts";
+import type { Handler, Route } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import { engineOf, hostOf } from "../../../src/engine/context/context.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import type { StandardSchema } from "../../../src/values/standard_schema.ts";
 import type { Settings } from "../plugin_options.ts";

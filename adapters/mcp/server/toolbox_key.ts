@@ -1,4 +1,4 @@
-import type { TypedStoreKey } from "../../../src/engine/config.ts";
+import type { TypedStoreKey } from "../../../src/api/config.ts";
 import type { Toolbox } from "./toolbox.ts";
 
 /** Kept apart from the toolbox, so that `/rpc` can declare tools without loading the MCP SDK. */

@@ -1,7 +1,7 @@
 import type { Redis } from "ioredis";
-import { Tally } from "../../../src/engine/tally.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
 import { Queue } from "../../../src/values/queue.ts";
+import { WaitGroup } from "../../../src/values/wait_group.ts";
 import type { RawEvent } from "../../bus/adapter.ts";
 import { type Connection, isFull } from "../connection.ts";
 import { keysOf, streamOf, writeFields } from "./entry.ts";
@@ -27,7 +27,7 @@ interface Waiting {
 /** Appends events in order. Those that arrive during one round trip share the next. */
 export class Publisher {
   readonly health = new PublishHealth(() => this.#probe());
-  readonly #sending = new Tally();
+  readonly #sending = new WaitGroup();
   readonly #connection: Connection;
   readonly #maxLen: number;
   readonly #waiting = new Queue<Waiting>();

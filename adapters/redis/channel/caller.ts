@@ -1,5 +1,5 @@
-import type { DirectMessage } from "../../../src/engine/endpoints.ts";
-import type { Exchange } from "../../../src/engine/exchange.ts";
+import type { DirectMessage } from "../../../src/api/direct.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import { backoffAfter } from "../../../src/resilience/retry.ts";
 import { pause } from "../../../src/resilience/sleep.ts";

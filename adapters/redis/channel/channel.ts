@@ -1,16 +1,13 @@
-import { type CraftContext, sharedIn } from "../../../src/engine/context.ts";
-import type {
-  DirectChannel,
-  DirectChannelType,
-  DirectMessage,
-} from "../../../src/engine/endpoints.ts";
-import type { Exchange } from "../../../src/engine/exchange.ts";
-import * as is from "../../../src/options.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { DirectChannel, DirectChannelType, DirectMessage } from "../../../src/api/direct.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
+import { sharedIn } from "../../../src/engine/context/context.ts";
 import { readEnv } from "../../../src/platform/env.ts";
 import { checkConnectionOptions, Connection, type RedisConnectionOptions } from "../connection.ts";
 import { Caller } from "./caller.ts";
 import { listen } from "./listener.ts";
 import { type Keys, keysUnder, readCall, readReply, writeCall, writeReply } from "./wire.ts";
+import * as is from "../../../src/options.ts";
 
 /** The options of {@link RedisChannel.with}. `url` defaults to the variable `REDIS_URL`. */
 export interface RedisChannelOptions extends RedisConnectionOptions {

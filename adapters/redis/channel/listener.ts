@@ -1,10 +1,10 @@
-import type { DirectMessage } from "../../../src/engine/endpoints.ts";
-import { Tally } from "../../../src/engine/tally.ts";
+import type { DirectMessage } from "../../../src/api/direct.ts";
 import { messageOf } from "../../../src/errors.ts";
 import type { Logger } from "../../../src/logging/logger.ts";
 import { backoffAfter } from "../../../src/resilience/retry.ts";
 import { pause } from "../../../src/resilience/sleep.ts";
 import { WaitLine } from "../../../src/resilience/wait_line.ts";
+import { WaitGroup } from "../../../src/values/wait_group.ts";
 import { type Connection, RECONNECT } from "../connection.ts";
 import { script } from "../script.ts";
 import { BLOCK_MS } from "./caller.ts";
@@ -35,7 +35,7 @@ export function listen(given: Listening): () => Promise<void> {
   const { endpoint, shared, blocking, keys, maxConcurrent, logger, handler, onHealth } = given;
   const stopping = new AbortController();
   const { signal } = stopping;
-  const running = new Tally();
+  const running = new WaitGroup();
   const line = new WaitLine();
   // Closing the socket to end a blocked pop could lose a call on its way, so a stop rings this.
   const bell = keys.inbox(crypto.randomUUID());

@@ -3,9 +3,10 @@
  *
  * @module
  */
-import type { DirectMessage } from "../../../src/engine/endpoints.ts";
-import { type ExchangeHeaders, HeadersKeys } from "../../../src/engine/headers.ts";
+import type { DirectMessage } from "../../../src/api/direct.ts";
+import type { ExchangeHeaders } from "../../../src/api/exchange.ts";
 import { type ErrorCode, fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
+import { HeadersKeys } from "../../../src/headers.ts";
 import { decodeValue, encodeValue, newerFormat } from "../../../src/state/codec.ts";
 import { inboundHeaders } from "../../bus/headers.ts";
 

@@ -5,7 +5,7 @@ import {
 } from "@bufbuild/protovalidate/gen/buf/validate/validate_pb.js";
 import { Code, ConnectError, createContextValues } from "@connectrpc/connect";
 import type { UniversalClientFn } from "@connectrpc/connect/protocol";
-import type { Exchange } from "../../../src/engine/exchange.ts";
+import type { Exchange } from "../../../src/api/exchange.ts";
 import { nameOfMethod } from "../../interceptors/failures.ts";
 import { CALLING_EXCHANGE } from "../call.ts";
 import { callError } from "../client_error.ts";

@@ -1,12 +1,11 @@
 import type { DescMethodUnary, Message } from "@bufbuild/protobuf";
 import { MethodOptions_IdempotencyLevel as Idempotency } from "@bufbuild/protobuf/wkt";
+import type { Destination, Source } from "../../../src/api/adapter.ts";
+import type { CraftContext } from "../../../src/api/context.ts";
+import type { RouteDefinition } from "../../../src/api/route.ts";
 import { craft } from "../../../src/dsl/craft.ts";
-import type { CraftContext } from "../../../src/engine/context.ts";
-import type { Destination, Source } from "../../../src/engine/contracts.ts";
-import type { RouteDefinition } from "../../../src/engine/definition.ts";
-import { getLocal } from "../../../src/engine/exchange_life.ts";
+import { getLocal } from "../../../src/engine/execution/lifetime.ts";
 import { fieldOf } from "../../../src/errors.ts";
-import * as is from "../../../src/options.ts";
 import { nameOfMethod } from "../../interceptors/failures.ts";
 import { CALL, type Call } from "../../mcp/server/notify.ts";
 import { mcpTool } from "../../mcp/server/source.ts";
@@ -23,6 +22,7 @@ import { type Comments, commentsOf, filesIn, HOW_TO_BUILD } from "./comments.ts"
 import { jsonSchemaOf } from "./json_schema.ts";
 import { callLocally } from "./local_call.ts";
 import { requestReader, resultOf, standardSchemaOf } from "./tool_schema.ts";
+import * as is from "../../../src/options.ts";
 
 /** The options of {@link protoTools}. */
 export interface ProtoToolsOptions {

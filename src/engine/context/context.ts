@@ -1,0 +1,161 @@
+import type { Route } from "../../api/adapter.ts";
+import type { CraftConfig, StoreValue } from "../../api/config.ts";
+import type { ContextStatus, CraftContext, Totals } from "../../api/context.ts";
+import type { DeadLetters } from "../../api/dead_letters.ts";
+import type { EventHandler } from "../../api/events.ts";
+import type { ExchangeHeaders } from "../../api/exchange.ts";
+import type { Routes } from "../../api/route.ts";
+import { messageOf, notRunning } from "../../errors.ts";
+import { createLogger, type Logger } from "../../logging/logger.ts";
+import { followDenoServe } from "../../platform/deno_serve.ts";
+import { randomId } from "../../platform/random_id.ts";
+import { memoryState } from "../../state/memory.ts";
+import type { StateStore } from "../../state/store.ts";
+import { Engine } from "./engine.ts";
+import { Host } from "./host.ts";
+
+const ENGINE = Symbol.for("routecraft.engine");
+const HOST = Symbol.for("routecraft.host");
+
+export function isContext(value: unknown): value is CraftContext {
+  return typeof value === "object" && value !== null && ENGINE in value;
+}
+
+export function hostOf(context: CraftContext): Host {
+  return (context as Context)[HOST];
+}
+
+export function engineOf(context: CraftContext): Engine {
+  return (context as Context)[ENGINE];
+}
+
+/** What the store holds under `key`, made on first need: a pool, a server, a set of open files. */
+export function sharedIn<Value>(context: CraftContext, key: symbol, create: () => Value): Value {
+  let value = context.getStore(key) as Value | undefined;
+  if (value === undefined) context.setStore(key, value = create());
+  return value;
+}
+
+export class Context implements CraftContext {
+  readonly contextId = randomId();
+  readonly config: Readonly<CraftConfig>;
+  readonly logger: Logger;
+  readonly state: StateStore;
+  readonly [ENGINE]: Engine;
+  readonly [HOST]: Host = new Host(this);
+  readonly fetch: CraftContext["fetch"] = (request, bindings, invocation) =>
+    this[HOST].fetch(request, bindings, invocation);
+  readonly scheduled: CraftContext["scheduled"] = (tick, bindings, invocation) =>
+    this[HOST].scheduled(tick, bindings, invocation);
+  /** `deno serve` calls this on its default export, once its own port is open. */
+  readonly onListen = ({ hostname, port }: { hostname: string; port: number }): void => {
+    if (this.status === "new") this[HOST].startedBy = "fetch";
+    this.logger.info(`Listening on http://${hostname}:${port}`);
+    followDenoServe(this);
+  };
+  readonly #store = new Map<string | symbol, unknown>();
+
+  constructor(config: CraftConfig) {
+    this.config = config;
+    this.logger = createLogger(config.log).child({ contextId: this.contextId });
+    this.state = config.state ?? memoryState();
+    this[ENGINE] = new Engine(this);
+  }
+
+  get deadLetters(): DeadLetters {
+    return this[ENGINE].deadLetters;
+  }
+
+  get status(): ContextStatus {
+    return this[ENGINE].lifecycle.status;
+  }
+
+  get totals(): Totals {
+    return { ...this[ENGINE].totals };
+  }
+
+  start(): Promise<void> {
+    return this[ENGINE].lifecycle.start();
+  }
+
+  run(): Promise<Totals> {
+    return this[ENGINE].lifecycle.run((source) => source.keepsAlive?.(this) ?? true);
+  }
+
+  drain(): Promise<void> {
+    return this[ENGINE].drain();
+  }
+
+  stop(reason?: unknown): Promise<void> {
+    return this[ENGINE].lifecycle.stop(reason);
+  }
+
+  async send<Result>(endpoint: string, body?: unknown, headers?: ExchangeHeaders): Promise<Result> {
+    if (this.status === "new" || this.status === "starting") await this.start();
+    if (this.status === "stopped") throw notRunning();
+    return await this[ENGINE].endpoints.request(endpoint, body, headers) as Result;
+  }
+
+  registerRoutes(...routes: Routes[]): void {
+    this[ENGINE].lifecycle.startLate(this[ENGINE].add(routes));
+  }
+
+  getRoutes(): Route[] {
+    return [...this[ENGINE].routes.values()];
+  }
+
+  getRoute(id: string): Route | undefined {
+    return this[ENGINE].routes.get(id);
+  }
+
+  on<Name extends string>(name: Name, handler: EventHandler<Name>): () => void {
+    return this[ENGINE].emitter.on(name, handler);
+  }
+
+  once<Name extends string>(name: Name, handler: EventHandler<Name>): () => void {
+    let called = false;
+    const off = this.on(name, (event) => {
+      if (called) return;
+      called = true;
+      off();
+      return handler(event);
+    });
+    return off;
+  }
+
+  emit(name: string, details: object = {}): void {
+    this[ENGINE].emitter.emit(name.split(":"), details);
+  }
+
+  getStore<Key extends string | symbol>(key: Key): StoreValue<Key> | undefined {
+    return this.#store.get(key) as StoreValue<Key> | undefined;
+  }
+
+  setStore<Key extends string | symbol>(key: Key, value: StoreValue<Key>): void {
+    this.#store.set(key, value);
+  }
+
+  track(promise: PromiseLike<unknown>): void {
+    const { work } = this[ENGINE];
+    work.add();
+    promise.then(() => work.done(), (error) => {
+      this.logger.error({ err: error }, `Background work failed: ${messageOf(error)}`);
+      this.emit("error", { error });
+      work.done();
+    });
+  }
+
+  onStop(cleanUp: () => unknown): void {
+    if (this.status === "stopped") this.track(Promise.resolve().then(cleanUp));
+    else this[ENGINE].lifecycle.cleanUps.push(cleanUp);
+  }
+
+  /** Exchanges and events carry their context and get logged, and its configuration holds secrets. */
+  toJSON(): { contextId: string } {
+    return { contextId: this.contextId };
+  }
+
+  [Symbol.for("nodejs.util.inspect.custom")](): unknown {
+    return this.toJSON();
+  }
+}

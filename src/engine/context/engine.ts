@@ -1,0 +1,82 @@
+import type { CraftContext, Totals } from "../../api/context.ts";
+import type { DeadLetters } from "../../api/dead_letters.ts";
+import type { Routes } from "../../api/route.ts";
+import { definitionsOf } from "../../dsl/routes.ts";
+import { RoutecraftError, show } from "../../errors.ts";
+import { Emitter } from "../../events/emitter.ts";
+import { nextTurn } from "../../platform/turn.ts";
+import { WaitGroup } from "../../values/wait_group.ts";
+import type { Ending, Original } from "../intake/intake_route.ts";
+import { Pacer } from "../pipeline/pacer.ts";
+import type { RouteRuntime } from "../pipeline/route_runtime.ts";
+import { Endpoints } from "../route/endpoints.ts";
+import { ForcedStop } from "../route/forced_stop.ts";
+import { RunningRoute } from "../route/route.ts";
+import type { Shared } from "../route/shared.ts";
+import { createDeadLetters, type ReplayTarget } from "../stored/dead_letters.ts";
+import { LetterStore } from "../stored/letter_store.ts";
+import { Lifecycle, type LifecycleTarget } from "./lifecycle.ts";
+
+/** What is behind a context's public interface: its routes, and what they share. */
+export class Engine implements Shared, ReplayTarget, LifecycleTarget {
+  readonly context: CraftContext;
+  readonly emitter: Emitter;
+  readonly endpoints: Endpoints;
+  readonly deadLetters: DeadLetters;
+  readonly lifecycle: Lifecycle;
+  readonly routes = new Map<string, RunningRoute>();
+  /** Unfinished work that belongs to no route. */
+  readonly work = new WaitGroup();
+  readonly pacer = new Pacer(this.work);
+  readonly totals: Totals = { completed: 0, failed: 0, dropped: 0 };
+  readonly forcedStop = new ForcedStop();
+  readonly #letters: LetterStore;
+
+  constructor(context: CraftContext) {
+    this.context = context;
+    this.emitter = new Emitter(context);
+    this.endpoints = new Endpoints(context);
+    this.#letters = new LetterStore(context);
+    this.deadLetters = createDeadLetters(this.#letters, this);
+    this.lifecycle = new Lifecycle(this);
+  }
+
+  storeLetter(route: RouteRuntime, original: Original, ending: Ending): Promise<boolean> {
+    return this.#letters.add(route, original, ending);
+  }
+
+  startWithoutSources(): Promise<void> {
+    if (this.lifecycle.status === "new") {
+      this.lifecycle.withoutSources = true;
+      // This run only adds to what an earlier one wrote, so outputs must not be emptied.
+      for (const route of this.routes.values()) route.resumed = true;
+    }
+    return this.lifecycle.start();
+  }
+
+  /** Builds and adds routes: all of them, or none if one is refused. */
+  add(given: Routes): RunningRoute[] {
+    const ids = new Set(this.routes.keys());
+    const added = definitionsOf(given).map((definition) => {
+      if (ids.has(definition.id)) {
+        throw new RoutecraftError("RC1002", `Two routes have the id ${show(definition.id)}.`, {
+          suggestion: "Give each its own id().",
+        });
+      }
+      ids.add(definition.id);
+      return new RunningRoute(definition, this);
+    });
+    for (const route of added) this.routes.set(route.id, route);
+    return added;
+  }
+
+  async drain(): Promise<void> {
+    const busy = (): WaitGroup | undefined =>
+      [this, ...this.routes.values()].find(({ work }) => work.count > 0)?.work;
+    do {
+      await busy()?.idle();
+      // A source that waited for room sends its next message within this turn.
+      await nextTurn();
+    } while (busy() && !this.forcedStop.error);
+  }
+}

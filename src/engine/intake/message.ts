@@ -1,0 +1,187 @@
+import type { Outcome, Settle, Settlement } from "../../api/adapter.ts";
+import type { Totals } from "../../api/context.ts";
+import type { Exchange, ExchangeHeaders } from "../../api/exchange.ts";
+import { dataOf } from "../../state/snapshot.ts";
+import { copy } from "../../values/copy.ts";
+import { hold } from "../exchange/deadlock.ts";
+import { openExchange, scopeOf, scopeRefOf } from "../exchange/exchange.ts";
+import { Scope, type ScopeRef } from "../exchange/scope.ts";
+import { Dropped, type Verdict } from "../exchange/verdict.ts";
+import { type DeliveryOptions, Execution, type Owner } from "../execution/execution.ts";
+import { pipelineOf } from "../pipeline/compile.ts";
+import type { Pipeline } from "../pipeline/route_runtime.ts";
+import { type Completion, runSteps } from "../pipeline/run.ts";
+import { controlStep } from "../pipeline/step.ts";
+import type { Ending, IntakeRoute } from "./intake_route.ts";
+
+/**
+ * What a source handed over, from then until it is settled.
+ *
+ * It makes its `Execution` only when something needs one: a listener, a wait, a failure, or a step
+ * that asks for its scope. A message that runs straight through settles without one.
+ */
+export class Message implements Owner, ScopeRef, Completion {
+  readonly body: unknown;
+  readonly headers: ExchangeHeaders | undefined;
+  readonly options: DeliveryOptions | undefined;
+  /** The exchange that `handler` resolves with. */
+  exchange: Exchange | undefined = undefined;
+  /** Its `concurrency` key. */
+  key: unknown = undefined;
+  readonly depth: number;
+  readonly #route: IntakeRoute;
+  readonly #settle: Settle | undefined;
+  readonly #keepsLetter: boolean;
+  // Steps may change the body in place, and a dead letter must hold what the source gave.
+  readonly #original: unknown;
+  #execution: Execution | undefined;
+  #outcome: Outcome | undefined;
+
+  constructor(
+    route: IntakeRoute,
+    body: unknown,
+    headers: ExchangeHeaders | undefined,
+    settle: Settle | undefined,
+    options: DeliveryOptions | undefined,
+  ) {
+    this.body = body;
+    this.headers = headers;
+    this.options = options;
+    this.depth = options?.parent ? scopeRefOf(options.parent).depth + 1 : 0;
+    this.#route = route;
+    this.#settle = settle;
+    this.#keepsLetter = route.keepsLetters && !(options?.caller || options?.redelivers);
+    this.#original = this.#keepsLetter ? copy(body, dataOf) : undefined;
+    route.work.add();
+  }
+
+  get isBadRecord(): boolean {
+    return this.options?.error !== undefined;
+  }
+
+  get aborted(): ScopeRef["aborted"] {
+    if (this.#execution) return this.#execution.aborted;
+    if (!this.options) return undefined;
+    const { signal, parent } = this.options;
+    return signal?.aborted ? signal : parent && scopeRefOf(parent).aborted;
+  }
+
+  get scope(): Execution {
+    if (this.#execution) return this.#execution;
+    const { body, headers, options, exchange } = this;
+    const from = options?.parent && scopeOf(options.parent);
+    const execution = new Execution(
+      this.#route,
+      "message",
+      this,
+      body,
+      headers,
+      from,
+      options,
+      exchange,
+    );
+    // User code may keep an exchange, and ask for its logger or signal after the end.
+    if ((execution.outcome = this.#outcome)) execution.close();
+    return this.#execution = execution;
+  }
+
+  /**
+   * Runs the message by itself, as a holder of `resource` if one is given. Returns a promise of
+   * room, unless there is room already.
+   */
+  start(resource?: object): Promise<Exchange> | undefined {
+    if (this.isBadRecord) return this.fail(this.options!.error);
+    return this.#run(this.#route.pipeline, resource);
+  }
+
+  /** Fails the message before its first step, through the route's `error()`. */
+  fail(error: unknown): Promise<Exchange> | undefined {
+    return this.#run(pipelineOf(this.#route, [controlStep("from", () => {
+      throw error;
+    })]));
+  }
+
+  /** The message as an exchange, for when it has not started, or runs as part of a batch. */
+  asExchange(): Exchange {
+    const { body, headers, options } = this;
+    return this.exchange ??= openExchange(
+      this.#route,
+      body,
+      headers,
+      new Scope(undefined, options),
+    );
+  }
+
+  /** Settles the message as failed and unacknowledged, without running it. */
+  refuse(error: unknown): void {
+    this.#finish(false, {
+      exchange: this.asExchange(),
+      outcome: "failed",
+      error,
+      reason: undefined,
+    });
+  }
+
+  onEnd(ending: Ending): void | Promise<void> {
+    if (ending.outcome !== "failed") return this.#finish(true, ending);
+    if (this.#keepsLetter && !this.#route.forcedStop) return this.#storeLetter(ending);
+    if (!this.#keepsLetter && !(this.options?.caller || this.options?.redelivers)) {
+      this.#route.notKept++;
+    }
+    this.#finish(false, ending);
+  }
+
+  onDone(verdict: Verdict): void {
+    if (this.#execution || verdict) return this.scope.onDone(verdict);
+    this.#finish(true, {
+      exchange: this.exchange!,
+      outcome: "completed",
+      error: undefined,
+      reason: undefined,
+    });
+  }
+
+  onError(thrown: unknown): void {
+    this.scope.onError(thrown);
+  }
+
+  #run(pipeline: Pipeline, resource?: object): Promise<Exchange> | undefined {
+    const route = this.#route;
+    const exchange = this.exchange = openExchange(route, this.body, this.headers, this);
+    if (resource) hold(this.scope, resource);
+    if (route.events.watching || route.forcedStop || this.aborted || this.body instanceof Dropped) {
+      return this.scope.start(pipeline);
+    }
+    runSteps(pipeline, exchange, this);
+    return this.#outcome ? undefined : this.scope.afterFirstTick();
+  }
+
+  async #storeLetter(ending: Ending): Promise<void> {
+    const original = { body: this.#original, headers: this.headers, badRecord: this.isBadRecord };
+    const stored = await this.#route.storeLetter(original, ending);
+    if (!stored) this.#route.notKept++;
+    this.#finish(stored, ending);
+  }
+
+  #finish(ack: boolean, ending: Ending): void {
+    if (this.#outcome) return;
+    const outcome = this.#outcome = ending.outcome!;
+    const route = this.#route;
+    count(route.totals, outcome);
+    if (this.options?.parent === undefined) count(route.contextTotals, outcome);
+    if (this.#settle) route.acknowledgements.send(this.#settle, settlementOf(ack, ending));
+    route.work.done();
+  }
+}
+
+function count(totals: Totals, outcome: Outcome): void {
+  if (outcome === "completed") totals.completed++;
+  else totals[outcome]++;
+}
+
+function settlementOf(ack: boolean, { outcome, exchange, error, reason }: Ending): Settlement {
+  const settlement: Settlement = { ack, outcome: outcome!, exchange };
+  if (outcome === "failed") settlement.error = error;
+  else if (outcome === "dropped") settlement.reason = reason;
+  return settlement;
+}

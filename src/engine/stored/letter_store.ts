@@ -1,0 +1,123 @@
+import type { Settlement } from "../../api/adapter.ts";
+import type { CraftContext } from "../../api/context.ts";
+import type { DeadLetter } from "../../api/dead_letters.ts";
+import { fieldOf, messageOf, noSuchLetter } from "../../errors.ts";
+import { HeadersKeys } from "../../headers.ts";
+import { redactText } from "../../logging/redact.ts";
+import { newerFormat } from "../../state/codec.ts";
+import { DEFAULT_PAGE_SIZE } from "../../state/store.ts";
+import type { Ending, Original } from "../intake/intake_route.ts";
+import type { RouteRuntime } from "../pipeline/route_runtime.ts";
+
+export const LETTERS = "dead-letters";
+const VERSION = 1;
+
+/** Reads and writes the dead letters in a context's state store. */
+export class LetterStore {
+  /** How many this context has stored. */
+  added = 0;
+  readonly #context: CraftContext;
+  #lastStamp = 0;
+
+  constructor(context: CraftContext) {
+    this.#context = context;
+  }
+
+  /** Resolves with whether the message is safely stored. */
+  async add(route: RouteRuntime, original: Original, ending: Ending): Promise<boolean> {
+    const { exchange } = ending;
+    const { CORRELATION_ID } = HeadersKeys;
+    try {
+      const failure = failureOf(ending);
+      const letter: DeadLetter = {
+        version: VERSION,
+        id: this.#nextId(),
+        routeId: route.id,
+        ...original,
+        headers: { [CORRELATION_ID]: exchange.headers[CORRELATION_ID], ...original.headers },
+        attempts: 1,
+        failedAt: failure.lastFailedAt,
+        ...failure,
+      };
+      await this.#context.state.set(LETTERS, letter.id, letter);
+      this.added++;
+      route.events.topic("deadLetter:stored").emit({ routeId: route.id, id: letter.id }, exchange);
+      return true;
+    } catch (error) {
+      const what = "The failed message could not be stored, and stays unacknowledged";
+      exchange.logger.error({ err: error }, `${what}: ${messageOf(error)}`);
+      this.#context.emit("error", { error, route, exchange });
+      return false;
+    }
+  }
+
+  async get(id: string): Promise<DeadLetter | undefined> {
+    const value = await this.#context.state.get(LETTERS, id);
+    return value === undefined ? undefined : checked(value);
+  }
+
+  delete(id: string): Promise<boolean> {
+    return this.#context.state.delete(LETTERS, id);
+  }
+
+  /** Counts another failed attempt, unless the letter was purged meanwhile. */
+  async failAgain(id: string, settlement: Settlement): Promise<void> {
+    const letter = await this.get(id);
+    if (!letter) return;
+    const again = { ...letter, ...failureOf(settlement), attempts: letter.attempts + 1 };
+    await this.#context.state.set(LETTERS, id, again);
+  }
+
+  /** The named letters, or all. Named ones are all looked up first, so a mistyped id changes nothing. */
+  async select(
+    ids?: string | readonly string[],
+  ): Promise<DeadLetter[] | AsyncIterable<DeadLetter>> {
+    // Letters that arrive during the walk are left for the next one, or it might never end.
+    if (ids === undefined) return this.all(undefined, new Date());
+    return await Promise.all([...new Set([ids].flat())].map(async (id) => {
+      const letter = await this.get(id);
+      if (letter) return letter;
+      throw noSuchLetter(id);
+    }));
+  }
+
+  async *all(after?: string, until?: Date): AsyncIterable<DeadLetter> {
+    for (;;) {
+      const page = await this.#context.state.list(LETTERS, { after, limit: DEFAULT_PAGE_SIZE });
+      for (const { value } of page) {
+        const letter = checked(value);
+        if (!until || letter.failedAt <= until) yield letter;
+      }
+      if (page.length < DEFAULT_PAGE_SIZE) return;
+      after = page[page.length - 1].key;
+    }
+  }
+
+  #nextId(): string {
+    this.#lastStamp = Math.max(this.#lastStamp + 1, Date.now() * 1000);
+    return `${this.#lastStamp.toString(36).padStart(11, "0")}${crypto.randomUUID().slice(0, 8)}`;
+  }
+}
+
+function checked(value: unknown): DeadLetter {
+  const letter = value as DeadLetter;
+  if (letter.version > VERSION) {
+    throw newerFormat(`Dead letter ${letter.id}`, letter.version, VERSION);
+  }
+  return letter;
+}
+
+function failureOf(
+  { exchange, error }: Pick<Settlement, "exchange" | "error">,
+): Pick<DeadLetter, "step" | "error" | "lastFailedAt"> {
+  const described: DeadLetter["error"] = {
+    name: String(fieldOf(error, "name") ?? "Error"),
+    message: redactText(messageOf(error)),
+  };
+  for (const name of ["code", "stack"] as const) {
+    const value = fieldOf(error, name);
+    if (value !== undefined) described[name] = redactText(String(value));
+  }
+  const step = String(exchange.headers[HeadersKeys.OPERATION]);
+  return { step, error: described, lastFailedAt: new Date() };
+}

@@ -1,0 +1,78 @@
+import type { Exchange } from "../../api/exchange.ts";
+import { scopeOf, withBody } from "../../engine/exchange/exchange.ts";
+import { setBody } from "../../engine/exchange/results.ts";
+import { Dropped, type Verdict } from "../../engine/exchange/verdict.ts";
+import type { StepDefinition } from "../../engine/pipeline/definition.ts";
+import { controlStep, makeStep } from "../../engine/pipeline/step.ts";
+import { RoutecraftError, show } from "../../errors.ts";
+import { after } from "../../values/maybe_promise.ts";
+import { isSequence } from "../../values/plain.ts";
+import { adapterCall } from "../adapter_call.ts";
+import { SplitRun } from "./split_run.ts";
+import { StartedItems } from "./started_items.ts";
+
+const elementsOf = ({ body }: Exchange): unknown[] => Array.isArray(body) ? body : [body];
+
+/** The steps up to the matching `aggregate`, or to the end, become this step's one branch. */
+export function splitStep(splitter: unknown = elementsOf): StepDefinition {
+  const { outline, call } = adapterCall<Exchange>("split", splitter, "splitter");
+  return {
+    ...outline,
+    caches: "value",
+    compile(place) {
+      const { collector, wrappers = [] } = place.definition;
+      const runWrapped = place.wrappedRunner();
+      const pipeline = place.branch(0, place.isLast);
+      const isRetried = wrappers.some(({ operation }) => operation === "retry");
+
+      return controlStep("split", async (parent) => {
+        const run = new SplitRun(parent, pipeline, collector);
+        const started = isRetried ? new StartedItems() : undefined;
+        // Wrappers see the items as the body, and the parent keeps its own.
+        const listing = withBody(parent, parent.body);
+        let isListed = false;
+        const list = makeStep("split", "view", call, (trial, items) => {
+          if (items instanceof Dropped) return items;
+          if (!isSequence(items)) throw notASequence(items);
+          const fresh = started?.filter();
+          // An array is complete, so its children run outside the wrappers. A generator is still
+          // at work while it is read, so it is read inside them.
+          const rest = Array.isArray(items) ? (run.count > 0 ? items.filter(fresh!) : items) : [];
+          return after(
+            Array.isArray(items) ? undefined : run.runChildren(items, trial, fresh),
+            () => {
+              scopeOf(trial).throwIfAborted();
+              isListed = true;
+              return setBody(trial, rest);
+            },
+          );
+        });
+
+        let verdict: Verdict;
+        try {
+          verdict = await runWrapped(list, listing);
+          // After some children, an `onError()` that returned nothing only ends the items.
+          const hasItems = isListed || run.count === 0 || listing.body !== parent.body;
+          if (!verdict && hasItems) {
+            if (!isSequence(listing.body)) throw notASequence(listing.body);
+            await run.runChildren(listing.body, listing);
+          }
+          parent.headers = listing.headers;
+        } catch (thrown) {
+          run.fail(thrown);
+        }
+        await run.join();
+        place.annotate(parent, { childCount: run.count });
+        return verdict;
+      });
+    },
+  };
+}
+
+function notASequence(value: unknown): RoutecraftError {
+  return new RoutecraftError("RC5001", `The splitter returned ${show(value)}.`, {
+    suggestion:
+      "Return an array, an iterable or an async iterable. It is given the exchange, not the body.",
+    retryable: false,
+  });
+}
