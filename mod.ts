@@ -13,22 +13,22 @@
  *
  * @module
  */
-export type { AuthOptions, Principal, TokenValidator } from "./adapters/core/auth.ts";
-export { getBindings } from "./adapters/core/bindings.ts";
-export { cron } from "./adapters/core/cron.ts";
-export type { HttpOptions, HttpResult } from "./adapters/core/http/client_options.ts";
-export { http } from "./adapters/core/http/http.ts";
-export type { HttpMethod } from "./adapters/core/http/methods.ts";
-export type { SignatureOptions } from "./adapters/core/http/signature.ts";
+export type { AuthOptions, Principal, TokenValidator } from "./adapters/auth/auth.ts";
+export { getBindings } from "./adapters/cloudflare/bindings.ts";
+export { cron } from "./adapters/schedule/cron.ts";
+export type { HttpOptions, HttpResult } from "./adapters/http/client_options.ts";
+export { http } from "./adapters/http/http.ts";
+export type { HttpMethod } from "./adapters/http/methods.ts";
+export type { SignatureOptions } from "./adapters/http/signature.ts";
 export type {
   CorsOptions,
   HttpRequest,
   HttpSourceOptions,
-} from "./adapters/core/http/source_options.ts";
-export { jwt, type JwtOptions } from "./adapters/core/jwt.ts";
-export { debug, log, type LogOptions } from "./adapters/core/log.ts";
-export { noop, type NoopAdapter } from "./adapters/core/noop.ts";
-export { timer, type TimerOptions } from "./adapters/core/timer.ts";
+} from "./adapters/http/source_options.ts";
+export { jwt, type JwtOptions } from "./adapters/auth/jwt.ts";
+export { debug, log, type LogOptions } from "./src/builtin/log.ts";
+export { noop, type NoopAdapter } from "./src/builtin/noop.ts";
+export { timer, type TimerOptions } from "./adapters/schedule/timer.ts";
 export type {
   CraftConfig,
   CronOptions,

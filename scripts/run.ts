@@ -1,7 +1,7 @@
 // `deno task run`: `craft run`, on the README's example unless a file is named.
 import process from "node:process";
-import { exit, main } from "../adapters/cli/main.ts";
-import { RUN } from "../adapters/cli/run.ts";
+import { exit, main } from "../tools/cli/main.ts";
+import { RUN } from "../tools/cli/run.ts";
 
 const args = process.argv.slice(2);
 const isOperand = (word: string, at: number): boolean =>

@@ -37,7 +37,13 @@ export function either(...rules: Rule[]): Rule {
   return [rules.map(([words]) => words).join(" or "), (v) => rules.some(([, test]) => test(v))];
 }
 
-/** The error for an option that cannot work. `owner` is the call that took it, such as `csv()`. */
+/**
+ * The error for an option that cannot work. `owner` is the call that took it, such as `csv()`.
+ *
+ * ```ts ignore
+ * throw badOption("queue()", "it has both url and host", "Give one of them.");
+ * ```
+ */
 export function badOption(owner: string, problem: string, suggestion?: string): RoutecraftError {
   return new RoutecraftError("RC5003", `${owner}: ${problem}.`, { suggestion });
 }
@@ -51,7 +57,13 @@ export function checkValue(owner: string, name: string, value: unknown, rule: Ru
   throw badOption(owner, `${name} must be ${rule[0]}, but it is ${actual}`);
 }
 
-/** Throws RC5003 for an unknown option, a missing required one, or one that breaks its rule. */
+/**
+ * Throws RC5003 for an unknown option, a missing required one, or one that breaks its rule.
+ *
+ * ```ts ignore
+ * checkOptions("queue()", options, { url: rules.text, every: rules.duration }, ["url"]);
+ * ```
+ */
 export function checkOptions(
   owner: string,
   options: unknown,

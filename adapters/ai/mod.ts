@@ -22,7 +22,8 @@ export {
   embeddingPlugin,
   type EmbeddingPluginOptions,
 } from "./embedding/plugin.ts";
-export { llm, type LlmResult, type LlmUsage } from "./llm/llm.ts";
+export { llm } from "./llm/llm.ts";
+export type { LlmResult, LlmUsage } from "./llm/result.ts";
 export type { LlmOptions } from "./llm/options.ts";
 export { llmPlugin, type LlmPluginOptions } from "./llm/plugin.ts";
 export type { ProviderSettings } from "./providers.ts";

@@ -1,6 +1,6 @@
 import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
-import { scrubberOf } from "../core/http/credentials.ts";
-import { checkedFetch, ownCauseOf, throwStatus } from "../core/http/checked_fetch.ts";
+import { scrubberOf } from "../http/credentials.ts";
+import { checkedFetch, ownCauseOf, throwStatus } from "../http/checked_fetch.ts";
 import type { Access } from "./providers.ts";
 
 /** What the AI SDK's providers are made with, and the way to make their failures ours. */

@@ -1,8 +1,8 @@
 import type { CraftContext } from "../../src/api/context.ts";
 import { RoutecraftError, show } from "../../src/errors.ts";
-import { getBindings } from "../core/bindings.ts";
-import { checkHeaders, checkUrl, isToken } from "../core/http/peer_options.ts";
-import { MAX_RESPONSE_BYTES } from "../core/http/reply.ts";
+import { getBindings } from "../cloudflare/bindings.ts";
+import { checkHeaders, checkUrl, isToken } from "../http/peer_options.ts";
+import { MAX_RESPONSE_BYTES } from "../http/reply.ts";
 import * as is from "../../src/options.ts";
 
 /** How to reach a provider. */

@@ -1,6 +1,6 @@
 import type { Destination } from "../../src/api/adapter.ts";
 import type { Exchange } from "../../src/api/exchange.ts";
-import { revive } from "../../src/engine/exchange/exchange.ts";
+import { restoreExchange } from "../../src/kit/mod.ts";
 import { fieldOf, messageOf, RoutecraftError, show } from "../../src/errors.ts";
 import { mergeOptions } from "../../src/options.ts";
 import { withTimeout } from "../../src/resilience/timeout.ts";
@@ -108,7 +108,7 @@ export function agentBrowser(
     getMetadata: (result) => ({ command: name, exitCode: fieldOf(result, "exitCode") }),
     start: (context) => void findExecutable(settingsOf(context).executablePath),
     async send(given) {
-      const exchange = revive(given);
+      const exchange = restoreExchange(given);
       const options = mergeOptions<AgentBrowserBaseOptions>(
         settingsOf(exchange.context).defaultOptions,
         own,

@@ -1,6 +1,7 @@
 import { RoutecraftError } from "../../src/errors.ts";
 import { Bulkhead } from "../../src/resilience/bulkhead.ts";
-import { abortable, finishesWithin } from "../../src/resilience/sleep.ts";
+import { abortable } from "../../src/kit/mod.ts";
+import { finishesWithin } from "../../src/resilience/sleep.ts";
 import { withTimeout } from "../../src/resilience/timeout.ts";
 import type { Chromium } from "./chromium.ts";
 import type { Settings } from "./settings.ts";

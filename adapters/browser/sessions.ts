@@ -1,7 +1,6 @@
 import type { CraftContext } from "../../src/api/context.ts";
 import type { Exchange } from "../../src/api/exchange.ts";
-import { sharedIn } from "../../src/engine/context/context.ts";
-import { onExchangeEnd } from "../../src/engine/execution/lifetime.ts";
+import { onExchangeEnd, sharedIn } from "../../src/kit/mod.ts";
 import { Bulkhead } from "../../src/resilience/bulkhead.ts";
 import { setDelay } from "../../src/resilience/sleep.ts";
 import { Chromium } from "./chromium.ts";

@@ -1,6 +1,6 @@
 import type * as Protobuf from "@bufbuild/protobuf";
 import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
-import type { Rule } from "../../src/options.ts";
+import type { Rule } from "../../src/kit/mod.ts";
 
 /** Turns an event's data into bytes and back. */
 export interface PayloadCodec {

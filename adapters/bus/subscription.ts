@@ -1,7 +1,8 @@
 import { WaitGroup } from "../../src/values/wait_group.ts";
 import { fieldOf, messageOf } from "../../src/errors.ts";
 import type { Logger } from "../../src/logging/logger.ts";
-import { backoffAfter, type RetryOptions } from "../../src/resilience/retry.ts";
+import { backoffAfter } from "../../src/kit/mod.ts";
+import type { RetryOptions } from "../../src/resilience/retry.ts";
 import { setDelay } from "../../src/resilience/sleep.ts";
 import { deferred } from "../../src/values/maybe_promise.ts";
 import { Queue } from "../../src/values/queue.ts";

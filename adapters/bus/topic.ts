@@ -1,8 +1,7 @@
 import type { Destination, Source } from "../../src/api/adapter.ts";
 import type { CraftContext } from "../../src/api/context.ts";
 import type { Exchange } from "../../src/api/exchange.ts";
-import { sharedIn } from "../../src/engine/context/context.ts";
-import { abortable } from "../../src/resilience/sleep.ts";
+import { abortable, sharedIn } from "../../src/kit/mod.ts";
 import { Bus } from "./bus.ts";
 import { eventOf } from "./event.ts";
 import { metadataOf } from "./headers.ts";

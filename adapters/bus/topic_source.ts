@@ -1,10 +1,8 @@
 import type { CallableSource, Handler, MessageOptions, Route } from "../../src/api/adapter.ts";
 import type { CraftContext } from "../../src/api/context.ts";
-import { engineOf, sharedIn } from "../../src/engine/context/context.ts";
-import { offerOf } from "../../src/engine/intake/offer.ts";
+import { offerOf, sharedIn, wasInterrupted, whenAborted } from "../../src/kit/mod.ts";
 import { show } from "../../src/errors.ts";
 import { HeadersKeys } from "../../src/headers.ts";
-import { whenAborted } from "../../src/resilience/sleep.ts";
 import type { Bus } from "./bus.ts";
 import { inboundHeaders } from "./headers.ts";
 import { payloadBytes, type PayloadCodec } from "./payload.ts";
@@ -17,12 +15,10 @@ const VOLATILE = Symbol.for("routecraft.adapter.topic.volatile");
 const REDELIVERS: MessageOptions = { redelivers: true };
 
 function routeRunner(
-  context: CraftContext,
   route: Route,
   handler: Handler<unknown>,
   codec: PayloadCodec,
 ): Runner {
-  const engine = engineOf(context);
   const offer = offerOf(handler);
   return {
     batches: route.definition.batch !== undefined,
@@ -43,18 +39,15 @@ function routeRunner(
         body = payloadBytes(event.payload);
         options = { ...REDELIVERS, error };
       }
-      const room = offer(body, headers, ({ ack, error }) => {
+      const room = offer(body, headers, (settlement) => {
+        const { ack, error } = settlement;
         if (ack) subscription.succeeded(delivery);
-        else if (engine.forcedStop || isRefusal(route, error)) subscription.interrupted();
+        else if (wasInterrupted(route, settlement)) subscription.interrupted();
         else subscription.failed(delivery, error, options !== REDELIVERS);
       }, options);
       return room instanceof Promise ? room : undefined;
     },
   };
-}
-
-function isRefusal(route: Route, error: unknown): boolean {
-  return error !== undefined && error === (route as { refusal?: unknown }).refusal;
 }
 
 /** What is only in memory is run now or never, and the routes that drain may publish more. */
@@ -92,7 +85,7 @@ export function topicSource(
     const subscription = await bus.subscribe(
       topic,
       { group, startFrom: options.startFrom },
-      routeRunner(context, route, handler, codec),
+      routeRunner(route, handler, codec),
       context.logger.child({ route: id }),
       (error) => error ? route.reportUnhealthy(error) : onReady(),
     );

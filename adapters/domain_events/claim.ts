@@ -1,4 +1,4 @@
-import { pause } from "../../src/resilience/sleep.ts";
+import { pause } from "../../src/kit/mod.ts";
 import { deferred } from "../../src/values/maybe_promise.ts";
 import type { OutboxOutcome, OutboxRow, RelayStorage } from "./storage.ts";
 

@@ -1,7 +1,7 @@
 import type { Source } from "../../src/api/adapter.ts";
 import { nextTurn } from "../../src/platform/turn.ts";
 import { RETRY_RULES, type RetryOptions } from "../../src/resilience/retry.ts";
-import { pause } from "../../src/resilience/sleep.ts";
+import { pause } from "../../src/kit/mod.ts";
 import { deferred } from "../../src/values/maybe_promise.ts";
 import { having } from "./adapters.ts";
 import { Claim } from "./claim.ts";

@@ -4,8 +4,7 @@
  * @module
  */
 import { show } from "../../src/errors.ts";
-import { badOption } from "../../src/options.ts";
-import { decodeValue, encodeValue } from "../../src/state/codec.ts";
+import { badOption, decodeValue, encodeValue } from "../../src/kit/mod.ts";
 import type { EventRecord, OutboxRecord, OutboxRow } from "./storage.ts";
 
 export interface Columns {

@@ -1,8 +1,7 @@
 import type { CraftContext } from "../../src/api/context.ts";
 import type { Route } from "../../src/api/adapter.ts";
 import { fieldOf, messageOf } from "../../src/errors.ts";
-import { backoffAfter } from "../../src/resilience/retry.ts";
-import { pause } from "../../src/resilience/sleep.ts";
+import { backoffAfter, pause } from "../../src/kit/mod.ts";
 
 const BACKOFF = { backoffMs: 100, exponential: true, maxBackoffMs: 5000, jitter: 0.2 };
 

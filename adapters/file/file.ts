@@ -1,6 +1,6 @@
 import type { Destination, Source } from "../../src/api/adapter.ts";
 import type { ExchangeHeaders } from "../../src/api/exchange.ts";
-import { checkOptions } from "../../src/options.ts";
+import { checkOptions } from "../../src/kit/mod.ts";
 import { bytesOf, isBinary } from "../../src/values/plain.ts";
 import { fileAdapter, type FileReader } from "./file_adapter.ts";
 import { FileRecord, type RecordParser } from "./format.ts";

@@ -3,7 +3,7 @@ import { mergeOptions } from "../../src/options.ts";
 import type { Format } from "./format.ts";
 import { checkFileRole, DEFAULTS, type FileOptions, type Settings } from "./options.ts";
 import { fileSource } from "./read/source.ts";
-import { RESUMES } from "./routes.ts";
+import { IS_FILE, RESUMES } from "./routes.ts";
 import { fileDestination } from "./write/destination.ts";
 
 /** A file with `mode: "read"`: a source, or a destination that gives what it read. */
@@ -20,7 +20,8 @@ export function fileAdapter<Read>(
     adapterId: `routecraft.adapter.${format.name}`,
     address: typeof path === "string" ? path : undefined,
     checkRole: (role) => checkFileRole(`${format.name}()`, role, options, mode),
-    ...{ [RESUMES]: resume },
+    selfContained: true,
+    ...{ [IS_FILE]: true, [RESUMES]: resume },
     ...fileSource(format, settings) as Source<Read>,
     ...fileDestination(format, { ...settings, mode }),
   };

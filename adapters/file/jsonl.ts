@@ -1,7 +1,7 @@
 import type { Destination, Source } from "../../src/api/adapter.ts";
 import type { ExchangeHeaders } from "../../src/api/exchange.ts";
 import { HeadersKeys } from "../../src/headers.ts";
-import { checkOptions } from "../../src/options.ts";
+import { checkOptions } from "../../src/kit/mod.ts";
 import { fileAdapter, type FileReader } from "./file_adapter.ts";
 import { type Origin, unreadable } from "./file_error.ts";
 import { FileRecord, type RecordParser } from "./format.ts";

@@ -6,22 +6,20 @@
 import type { Route } from "../../src/api/adapter.ts";
 import type { CraftContext } from "../../src/api/context.ts";
 import type { StepOutline } from "../../src/api/route.ts";
-import { sharedIn } from "../../src/engine/context/context.ts";
+import { sharedIn } from "../../src/kit/mod.ts";
 import { paths } from "../../src/platform/files.ts";
 import { realPath } from "./safe_path.ts";
 
+/** Is `true` on every file adapter. */
+export const IS_FILE = Symbol.for("routecraft.adapter.file");
 /** Is `true` on a source that has `resume`. */
 export const RESUMES = Symbol.for("routecraft.adapter.file.resumes");
 const INPUTS = Symbol.for("routecraft.adapter.file.inputs");
 
-const FILE_ADAPTER = /^routecraft\.adapter\.(file|csv|jsonl?|html)$/;
-/** Sources whose messages cannot be a resumed route's, as those of `direct` or a bus can. */
-const SELF_FED = /^routecraft\.adapter\.(file|csv|jsonl?|html|simple|timer|cron)$/;
-
 /** The paths that steps write to, with `undefined` for each that is computed. */
 function outputsOf(steps: readonly StepOutline[]): (string | undefined)[] {
-  return steps.flatMap(({ operation, adapterId = "", address, branches = [] }) => [
-    ...["to", "tap"].includes(operation) && FILE_ADAPTER.test(adapterId)
+  return steps.flatMap(({ operation, adapter = {}, address, branches = [] }) => [
+    ...["to", "tap"].includes(operation) && IS_FILE in adapter
       ? [address && paths().resolve(address)]
       : [],
     ...branches.flatMap(outputsOf),
@@ -47,7 +45,7 @@ export function continuesEarlierRun(
   const routes = context.getRoutes();
   if (!routes.some(({ resumed }) => resumed)) return false;
   const continues = ({ resumed, definition }: Route): boolean =>
-    resumed || !SELF_FED.test(definition.source.adapterId ?? "");
+    resumed || !definition.source.selfContained;
   const mayWrite = ({ definition }: Route): boolean =>
     outputsOf(definition.steps).some((output) =>
       !output || !path || output === paths().resolve(path)

@@ -1,6 +1,6 @@
 import type { CraftPlugin } from "../../src/api/context.ts";
 import { fieldOf } from "../../src/errors.ts";
-import { mount } from "../core/http/site.ts";
+import { mount } from "../http/server.ts";
 import { followRoutes } from "./follow_routes.ts";
 import { type HealthcheckManager, healthcheckManager, ServingStatus } from "./manager.ts";
 import { HEALTH_PATHS, statusResponse } from "./response.ts";

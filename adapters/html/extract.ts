@@ -1,6 +1,6 @@
 import { load } from "cheerio";
 import { messageOf, show } from "../../src/errors.ts";
-import { badOption } from "../../src/options.ts";
+import { badOption } from "../../src/kit/mod.ts";
 import type { Warn } from "../file/file_error.ts";
 import { textOf } from "./text.ts";
 

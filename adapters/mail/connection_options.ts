@@ -1,5 +1,5 @@
 import * as is from "../../src/options.ts";
-import { isLoopback } from "../core/loopback.ts";
+import { isLoopback } from "../../src/values/loopback.ts";
 
 /** How to log in: with a password, or with an OAuth2 access token. */
 export type MailAuth =

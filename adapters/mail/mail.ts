@@ -1,7 +1,8 @@
 import type { Destination } from "../../src/api/adapter.ts";
 import type { StepOutline } from "../../src/api/route.ts";
 import { fieldOf } from "../../src/errors.ts";
-import { badOption, isRecord } from "../../src/options.ts";
+import { badOption } from "../../src/kit/mod.ts";
+import { isRecord } from "../../src/options.ts";
 import { withAccount } from "./accounts.ts";
 import { checkWithConnection } from "./connection_options.ts";
 import { managerOf } from "./manager.ts";

@@ -1,6 +1,6 @@
 import type { TypedStoreKey } from "../../src/api/config.ts";
 import type { CraftContext } from "../../src/api/context.ts";
-import { sharedIn } from "../../src/engine/context/context.ts";
+import { sharedIn } from "../../src/kit/mod.ts";
 import { isRetryable, messageOf } from "../../src/errors.ts";
 import { type Accounts, accountsOf } from "./accounts.ts";
 import type { Endpoint } from "./connection_options.ts";

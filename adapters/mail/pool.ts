@@ -1,6 +1,7 @@
 import { fieldOf, RoutecraftError } from "../../src/errors.ts";
 import { Bulkhead } from "../../src/resilience/bulkhead.ts";
-import { abortable, finishesWithin } from "../../src/resilience/sleep.ts";
+import { abortable } from "../../src/kit/mod.ts";
+import { finishesWithin } from "../../src/resilience/sleep.ts";
 import type { Endpoint } from "./connection_options.ts";
 
 /** Servers lock an account after many wrong logins, so a refusal stands for this long. */

@@ -16,7 +16,7 @@
  *
  * @module
  */
-export { jwt } from "../core/jwt.ts";
+export { jwt } from "../auth/jwt.ts";
 export type {
   McpCallOptions,
   McpClientAuthOptions,

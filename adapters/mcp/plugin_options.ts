@@ -1,7 +1,7 @@
 import * as is from "../../src/options.ts";
 import { runtimeName } from "../../src/platform/runtime.ts";
-import { type AuthOptions, checkAuth } from "../core/auth.ts";
-import { DEFAULT_LIMITS, LIMIT_RULES, portRule } from "../core/http/settings.ts";
+import { type AuthOptions, checkAuth } from "../auth/auth.ts";
+import { DEFAULT_LIMITS, LIMIT_RULES, portRule } from "../http/settings.ts";
 import { checkClients, type McpClientConfig } from "./client/options.ts";
 import type { McpToolInfo } from "./registry.ts";
 

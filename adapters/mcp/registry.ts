@@ -1,6 +1,6 @@
 import type { TypedStoreKey } from "../../src/api/config.ts";
 import type { CraftContext } from "../../src/api/context.ts";
-import { sharedIn } from "../../src/engine/context/context.ts";
+import { sharedIn } from "../../src/kit/mod.ts";
 
 /** Hints about a tool, by which a client decides whether to ask its user first. */
 export interface McpToolAnnotations {

@@ -3,7 +3,7 @@ import { redactText } from "../../src/logging/redact.ts";
 import { toBase64 } from "../../src/values/base64.ts";
 import { bytesOf, isBinary, isPlainObject, isSequence } from "../../src/values/plain.ts";
 import { parseWith, type StandardSchema } from "../../src/values/standard_schema.ts";
-import { isReply, withoutCredentials } from "../core/http/credentials.ts";
+import { isReply, withoutCredentials } from "../http/credentials.ts";
 
 /** One piece of a result: text, an image, audio, a resource or a link to one. */
 export type Block = Record<string, unknown> & { type: string };

@@ -1,7 +1,7 @@
 import { RoutecraftError } from "../../src/errors.ts";
 import { isRecord } from "../../src/options.ts";
 import type { StandardSchema } from "../../src/values/standard_schema.ts";
-import { type JsonSchema, toJsonSchema } from "../core/json_schema.ts";
+import { type JsonSchema, toJsonSchema } from "../schema/json_schema.ts";
 
 /** How far references are followed, since they may form a circle. */
 const MAX_DEPTH = 16;

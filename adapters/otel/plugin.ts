@@ -1,7 +1,7 @@
 import { type MeterProvider, metrics, trace, type TracerProvider } from "@opentelemetry/api";
 import type { CraftPlugin } from "../../src/api/context.ts";
 import { fieldOf } from "../../src/errors.ts";
-import { mount } from "../core/http/site.ts";
+import { mount } from "../http/server.ts";
 import { measureRoutes } from "./metrics.ts";
 import { traceExchanges } from "./spans.ts";
 import * as is from "../../src/options.ts";

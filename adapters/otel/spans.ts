@@ -10,8 +10,7 @@ import {
 import type { CraftContext } from "../../src/api/context.ts";
 import type { RouteEvents } from "../../src/api/events.ts";
 import type { Exchange } from "../../src/api/exchange.ts";
-import { adapterName } from "../observe/outline.ts";
-import { errorView } from "../observe/preview.ts";
+import { adapterName, errorView } from "../../src/logging/preview.ts";
 import { readTraceContext, writeTraceContext } from "./trace_context.ts";
 
 /** Adapters whose caller waits for an answer. */

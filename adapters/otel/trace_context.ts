@@ -1,6 +1,6 @@
 import { createTraceState, isSpanContextValid, type SpanContext } from "@opentelemetry/api";
 import type { ExchangeHeaders } from "../../src/api/exchange.ts";
-import { traceHeadersOf } from "../core/http/trace_headers.ts";
+import { traceHeadersOf } from "../http/trace_headers.ts";
 
 /** The span that the W3C headers name. This needs no propagator, which the API alone lacks. */
 export function readTraceContext(headers: ExchangeHeaders): SpanContext | undefined {

@@ -2,8 +2,8 @@
 import pg from "pg";
 import { fieldOf, type RoutecraftError } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
-import { newerFormat } from "../../src/state/codec.ts";
-import { serverUrl } from "../core/server_url.ts";
+import { newerFormat } from "../../src/kit/mod.ts";
+import { serverUrl } from "../../src/values/server_url.ts";
 import { explain } from "./errors.ts";
 import { Pool } from "./pool.ts";
 import { queryWrapped } from "./wrapped_query.ts";

@@ -1,4 +1,4 @@
-import { decodeValue, encodeValue } from "../../src/state/codec.ts";
+import { decodeValue, encodeValue } from "../../src/kit/mod.ts";
 import { DEFAULT_PAGE_SIZE, type StateStore } from "../../src/state/store.ts";
 import { Database, fromNow, type PostgresOptions } from "./database.ts";
 

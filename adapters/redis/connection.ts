@@ -2,7 +2,7 @@ import { Redis, type RedisOptions } from "ioredis";
 import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
 import { setDelay } from "../../src/resilience/sleep.ts";
-import { serverUrl } from "../core/server_url.ts";
+import { serverUrl } from "../../src/values/server_url.ts";
 
 /**
  * ioredis documents them.

@@ -1,7 +1,7 @@
 import * as is from "../../src/options.ts";
 import { WaitGroup } from "../../src/values/wait_group.ts";
 import { createLogger } from "../../src/logging/logger.ts";
-import { decodeValue, encodeValue, newerFormat } from "../../src/state/codec.ts";
+import { decodeValue, encodeValue, newerFormat } from "../../src/kit/mod.ts";
 import { DEFAULT_PAGE_SIZE, type StateEntry, type StateStore } from "../../src/state/store.ts";
 import { checkConnectionOptions, Connection, type RedisConnectionOptions } from "./connection.ts";
 import { evictionWarning } from "./eviction.ts";

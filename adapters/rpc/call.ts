@@ -1,7 +1,7 @@
 import type { ContextKey } from "@connectrpc/connect";
 import type { Exchange } from "../../src/api/exchange.ts";
-import { getLocal } from "../../src/engine/execution/lifetime.ts";
-import type { HandlerContext } from "../interceptors/connect_types.ts";
+import { getLocal } from "../../src/kit/mod.ts";
+import type { HandlerContext } from "./interceptors/connect_types.ts";
 
 /** The key of a message's `locals` that holds its call. */
 export const RPC_CALL = "rpc.call";

@@ -3,15 +3,13 @@ import { Code, ConnectError, type Transport } from "@connectrpc/connect";
 import type { Destination } from "../../src/api/adapter.ts";
 import type { CraftContext } from "../../src/api/context.ts";
 import type { Exchange } from "../../src/api/exchange.ts";
-import { revive } from "../../src/engine/exchange/exchange.ts";
-import { onMessageEnd } from "../../src/engine/execution/lifetime.ts";
+import { badOption, onMessageEnd, restoreExchange } from "../../src/kit/mod.ts";
 import { show } from "../../src/errors.ts";
-import { badOption } from "../../src/options.ts";
 import { isSequence } from "../../src/values/plain.ts";
 import { resolve } from "../../src/values/resolvable.ts";
-import { traceHeadersOf } from "../core/http/trace_headers.ts";
-import { nameOfMethod } from "../interceptors/failures.ts";
-import { messageFrom } from "../interceptors/message.ts";
+import { traceHeadersOf } from "../http/trace_headers.ts";
+import { nameOfMethod } from "./interceptors/failures.ts";
+import { messageFrom } from "./interceptors/message.ts";
 import { getRpcContext } from "./call.ts";
 import { callError } from "./client_error.ts";
 import { checkClientOptions, type RpcClientOptions } from "./client_options.ts";
@@ -132,7 +130,7 @@ export function rpcClient(
     getMetadata: () => ({ method: address, host: url.host }),
     start: async (context) => void await transportOf(context),
     async send(given) {
-      const exchange = revive(given);
+      const exchange = restoreExchange(given);
       const transport = await transportOf(exchange.context);
       const headers = await headersOf(options.headers, exchange);
       const { body, signal } = exchange;

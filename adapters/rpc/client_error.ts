@@ -1,7 +1,7 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import { type ErrorCode, RoutecraftError } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
-import { nameOfCode } from "../interceptors/status.ts";
+import { nameOfCode } from "./interceptors/status.ts";
 
 const CODES: Partial<Record<Code, ErrorCode>> = {
   [Code.InvalidArgument]: "RC5002",

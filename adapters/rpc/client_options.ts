@@ -1,8 +1,8 @@
 import type { Exchange } from "../../src/api/exchange.ts";
 import type { MaybePromise } from "../../src/values/maybe_promise.ts";
-import { serverUrl } from "../core/server_url.ts";
-import type { Interceptor } from "../interceptors/connect_types.ts";
-import { chainRule } from "../interceptors/method_filter.ts";
+import { serverUrl } from "../../src/values/server_url.ts";
+import type { Interceptor } from "./interceptors/connect_types.ts";
+import { chainRule } from "./interceptors/method_filter.ts";
 import { checkTls, readMaxBytesRule } from "./options.ts";
 import type { DescMethod } from "./protobuf_types.ts";
 import * as is from "../../src/options.ts";

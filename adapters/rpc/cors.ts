@@ -1,6 +1,6 @@
 import { cors as protocols } from "@connectrpc/connect";
 import type { RpcCorsOptions } from "./options.ts";
-import type { Answer } from "./switchboard.ts";
+import type { Answer } from "./answer.ts";
 
 const USUAL_HEADERS = ["Authorization", "traceparent", "tracestate"];
 

@@ -1,7 +1,7 @@
 import { Code } from "@connectrpc/connect";
 import { universalServerRequestFromFetch } from "@connectrpc/connect/protocol";
 import { deferred } from "../../src/values/maybe_promise.ts";
-import type { Switchboard } from "./switchboard.ts";
+import type { Dispatcher } from "./dispatcher.ts";
 
 const NATIVE_GRPC = /^application\/grpc(\+|;|$)/i;
 
@@ -16,8 +16,8 @@ function noGrpc(): Response {
 }
 
 /** Answers Connect and gRPC-Web as Workers and `Deno.serve` ask. */
-export function fetchHandlerOf(board: Switchboard): (request: Request) => Promise<Response> {
-  const answer = board.door();
+export function fetchHandlerOf(dispatcher: Dispatcher): (request: Request) => Promise<Response> {
+  const answer = dispatcher.answerer();
   return async (request) => {
     if (NATIVE_GRPC.test(request.headers.get("content-type") ?? "")) return noGrpc();
     const sent = deferred();
@@ -33,7 +33,7 @@ export function fetchHandlerOf(board: Switchboard): (request: Request) => Promis
     try {
       const incoming = { ...universalServerRequestFromFetch(request, {}), signal: gone.signal };
       const { status, header: headers, body } = await answer(incoming, sent.promise);
-      const kind = board.methods.byPath.get(new URL(request.url).pathname)?.method.methodKind;
+      const kind = dispatcher.methods.byPath.get(new URL(request.url).pathname)?.method.methodKind;
       if (body && (kind === "server_streaming" || kind === "bidi_streaming")) {
         return new Response(streamOf(body, sent.resolve, leave), { status, headers });
       }

@@ -4,7 +4,7 @@ import * as is from "../../src/options.ts";
 import { followRoutes } from "../health/follow_routes.ts";
 import { type HealthcheckManager, healthcheckManager, ServingStatus } from "../health/manager.ts";
 import { HEALTH_PATHS, statusResponse } from "../health/response.ts";
-import { isGrpcService } from "../interceptors/status.ts";
+import { isGrpcService } from "./interceptors/status.ts";
 import { Health } from "./gen/grpc/health/v1/health_pb.ts";
 import type { Protocol, ServerView } from "./protocol.ts";
 

@@ -7,7 +7,7 @@ import {
 } from "@connectrpc/connect";
 import type { UniversalHandlerOptions } from "@connectrpc/connect/protocol";
 import * as is from "../../src/options.ts";
-import { nameOfMethod } from "../interceptors/failures.ts";
+import { nameOfMethod } from "./interceptors/failures.ts";
 import { methodRule } from "./options.ts";
 
 export type MethodOptions = Partial<UniversalHandlerOptions>;

@@ -7,7 +7,7 @@ import { deferred } from "../../src/values/maybe_promise.ts";
 import type { Connections } from "./connections.ts";
 import { withoutEmpty } from "./deno_quirks.ts";
 import { wholeBody } from "./http2_aborts.ts";
-import type { Switchboard } from "./switchboard.ts";
+import type { Dispatcher } from "./dispatcher.ts";
 
 const RESERVED_IN_URLS = /%(2[346BCF]|3[ABDF]|40)/g;
 
@@ -44,11 +44,11 @@ class WithPlainMessage implements UniversalServerResponse {
 
 /** Answers the requests of `node:http` and `node:http2`. */
 export function nodeHandlerOf(
-  board: Switchboard,
+  dispatcher: Dispatcher,
   connections: Connections,
   node: typeof ConnectNode,
 ): NodeHandler {
-  const answer = board.door([node.compressionGzip]);
+  const answer = dispatcher.answerer([node.compressionGzip]);
   return async (request, response) => {
     const isHttp2 = "stream" in request;
     const release = connections.use(isHttp2 ? request.stream.session! : request.socket);
@@ -75,7 +75,7 @@ export function nodeHandlerOf(
       await node.universalResponseToNodeResponse(new WithPlainMessage(outgoing), response);
     } catch (err) {
       if (!incoming.signal.aborted) {
-        board.logger.debug({ err }, `A response could not be sent: ${messageOf(err)}`);
+        dispatcher.logger.debug({ err }, `A response could not be sent: ${messageOf(err)}`);
       }
       response.destroy();
     }

@@ -1,9 +1,9 @@
 import { fieldOf } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
 import { readEnv } from "../../src/platform/env.ts";
-import { portRule } from "../core/http/settings.ts";
-import type { ConnectRouter, Interceptor } from "../interceptors/connect_types.ts";
-import { chainRule } from "../interceptors/method_filter.ts";
+import { portRule } from "../http/settings.ts";
+import type { ConnectRouter, Interceptor } from "./interceptors/connect_types.ts";
+import { chainRule } from "./interceptors/method_filter.ts";
 import type { Registry } from "./protobuf_types.ts";
 import type { Protocol } from "./protocol.ts";
 

@@ -1,12 +1,12 @@
 import type { TypedStoreKey } from "../../src/api/config.ts";
 import type { CraftContext, CraftPlugin } from "../../src/api/context.ts";
-import { engineOf, hostOf, sharedIn } from "../../src/engine/context/context.ts";
-import { portRule } from "../core/http/settings.ts";
-import { mount, siteOf } from "../core/http/site.ts";
+import { hostOf, sharedIn, timeLeftToStop } from "../../src/kit/mod.ts";
+import { portRule } from "../http/settings.ts";
+import { httpServerOf, mount } from "../http/server.ts";
 import { fetchHandlerOf } from "./fetch_handler.ts";
 import { checkServing, type ServingOptions } from "./options.ts";
 import { listen } from "./port.ts";
-import { Switchboard } from "./switchboard.ts";
+import { Dispatcher } from "./dispatcher.ts";
 import * as is from "../../src/options.ts";
 
 /** The options of {@link rpcPlugin}. */
@@ -15,35 +15,35 @@ export interface RpcPluginOptions extends ServingOptions {
   port?: number | false;
 }
 
-export const BOARD: TypedStoreKey<Promise<Switchboard>> = Symbol.for("routecraft.rpc.server");
+export const DISPATCHER: TypedStoreKey<Promise<Dispatcher>> = Symbol.for("routecraft.rpc.server");
 
 /** The server of a context's `rpc` sources, opened on first need. */
-export function boardOf(
+export function dispatcherOf(
   context: CraftContext,
   options: RpcPluginOptions = {},
-): Promise<Switchboard> {
-  return sharedIn(context, BOARD, () => open(context, options));
+): Promise<Dispatcher> {
+  return sharedIn(context, DISPATCHER, () => open(context, options));
 }
 
-async function open(context: CraftContext, options: RpcPluginOptions): Promise<Switchboard> {
+async function open(context: CraftContext, options: RpcPluginOptions): Promise<Dispatcher> {
   // The validator is large, so a chain that has none never loads it.
   const interceptors = options.interceptors ??
-    [(await import("../interceptors/validation.ts")).createValidateInterceptor()];
-  const board = new Switchboard({ ...options, interceptors }, context);
-  const { lifecycle } = engineOf(context);
-  const hosted = hostOf(context).startedBy !== undefined;
-  if (hosted) mountOn(context, board);
-  const opening = hosted || options.port === false || lifecycle.withoutSources
+    [(await import("./interceptors/validation.ts")).createValidateInterceptor()];
+  const dispatcher = new Dispatcher({ ...options, interceptors }, context);
+  const { startedBy, onlyReplays } = hostOf(context);
+  const hosted = startedBy !== undefined;
+  if (hosted) mountOn(context, dispatcher);
+  const opening = hosted || options.port === false || onlyReplays
     ? undefined
-    : listen(board, options.port);
+    : listen(dispatcher, options.port);
 
   let closing: Promise<void> | undefined;
   const close = (): Promise<void> =>
     closing ??= (async () => {
-      board.beginStopping();
+      dispatcher.beginStopping();
       const port = await opening?.catch(() => undefined);
-      const graceMs = Math.max(lifecycle.deadline - Date.now(), 0);
-      await (port ? port.close(graceMs) : board.drain(graceMs));
+      const graceMs = timeLeftToStop(context);
+      await (port ? port.close(graceMs) : dispatcher.drain(graceMs));
     })();
   context.once("context:stopping", close);
   context.onStop(close);
@@ -53,21 +53,23 @@ async function open(context: CraftContext, options: RpcPluginOptions): Promise<S
     context.logger.info(`Serving RPC on ${url}`);
     context.emit("rpc:listening", { host, port, url });
   }
-  return board;
+  return dispatcher;
 }
 
 /**
  * Answers through `context.fetch`. Never beside a port of its own: the HTTP port would then be a way
  * around its `host` and its `tls`.
  */
-function mountOn(context: CraftContext, board: Switchboard): void {
-  const shared = { owner: "rpcPlugin()", handler: fetchHandlerOf(board), listen: false };
-  const { endpoints } = siteOf(context);
+function mountOn(context: CraftContext, dispatcher: Dispatcher): void {
+  const shared = { owner: "rpcPlugin()", handler: fetchHandlerOf(dispatcher), listen: false };
+  const { endpoints } = httpServerOf(context);
   const follow = (): void => {
     const taken = new Set([...endpoints].map(({ path }) => path));
-    const services = board.methods.services().map(({ typeName }) => `/${typeName}/*`);
+    const services = dispatcher.methods.services().map(({ typeName }) => `/${typeName}/*`);
     // `healthPlugin()` may serve a probe's path already, from the same manager.
-    for (const path of [...services, ...board.pages.keys()].filter((path) => !taken.has(path))) {
+    for (
+      const path of [...services, ...dispatcher.pages.keys()].filter((path) => !taken.has(path))
+    ) {
       context.track(mount(context, { ...shared, path, methods: ["GET", "POST", "OPTIONS"] }));
     }
   };
@@ -83,7 +85,7 @@ export function rpcPlugin(options: RpcPluginOptions = {}): CraftPlugin {
   return {
     name: "rpc",
     apply(context) {
-      if (!context.getStore(BOARD)) return boardOf(context, options);
+      if (!context.getStore(DISPATCHER)) return dispatcherOf(context, options);
       throw is.badOption("rpcPlugin()", "the context has one already", "Keep one of them.");
     },
   };

@@ -3,7 +3,7 @@ import type Http2 from "node:http2";
 import type Net from "node:net";
 import type Tls from "node:tls";
 import { messageOf } from "../../src/errors.ts";
-import { badOption } from "../../src/options.ts";
+import { badOption } from "../../src/kit/mod.ts";
 import { builtin } from "../../src/platform/runtime.ts";
 import { canListen, openPort, type Server } from "../../src/platform/serve.ts";
 import { finishesWithin } from "../../src/resilience/sleep.ts";
@@ -11,7 +11,7 @@ import { Connections } from "./connections.ts";
 import { destroyLateOnDeno } from "./deno_quirks.ts";
 import { nodeHandlerOf } from "./node_handler.ts";
 import { defaultPort, type TlsOptions } from "./options.ts";
-import type { Switchboard } from "./switchboard.ts";
+import type { Dispatcher } from "./dispatcher.ts";
 
 /** How long a last response gets to go out, and a connection with no call gets to close. */
 const CLOSE_MS = 250;
@@ -52,15 +52,15 @@ function secureServer({ clientCa, ...identity }: TlsOptions): Tls.Server {
 }
 
 /** Opens one port for HTTP/1.1 and HTTP/2. Its `close` drains the calls, and forces the rest. */
-export async function listen(board: Switchboard, port = defaultPort()): Promise<Server> {
-  const { host, tls, idleTimeoutMs = 300_000 } = board.options;
+export async function listen(dispatcher: Dispatcher, port = defaultPort()): Promise<Server> {
+  const { host, tls, idleTimeoutMs = 300_000 } = dispatcher.options;
   // Where no port can be opened, `openPort` says so before it would use these.
   const node = canListen() ? await import("@connectrpc/connect-node") : undefined;
   const secure = node && tls && secureServer(tls);
 
   const opened = await openPort(async (host, port) => {
     const connections = new Connections(idleTimeoutMs);
-    const handler = nodeHandlerOf(board, connections, node!);
+    const handler = nodeHandlerOf(dispatcher, connections, node!);
     const http1 = builtin<typeof Http>("node:http")!.createServer(handler);
     const http2 = builtin<typeof Http2>("node:http2")!.createServer(handler);
     http1.keepAliveTimeout = 0;
@@ -94,14 +94,14 @@ export async function listen(board: Switchboard, port = defaultPort()): Promise<
       connections.close();
       throw error;
     });
-    server.on("error", (err) => board.logger.error({ err }, "The RPC port failed"));
+    server.on("error", (err) => dispatcher.logger.error({ err }, "The RPC port failed"));
 
     return {
       port: (server.address() as Net.AddressInfo).port,
       async close(graceMs) {
         const closed = new Promise((resolve) => server.close(resolve));
         connections.close();
-        await board.drain(graceMs);
+        await dispatcher.drain(graceMs);
         await finishesWithin(closed, CLOSE_MS);
         for (const socket of sockets) socket.destroy();
         await finishesWithin(closed, CLOSE_MS);

@@ -1,5 +1,5 @@
 import type { CraftContext } from "../../src/api/context.ts";
-import type { ConnectRouter } from "../interceptors/connect_types.ts";
+import type { ConnectRouter } from "./interceptors/connect_types.ts";
 import type { DescService } from "./protobuf_types.ts";
 
 /** A service that tells of the server itself, as `Healthcheck()` and `Reflection()` make. */

@@ -7,7 +7,7 @@ import {
 } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
 import { Code } from "@connectrpc/connect";
-import { abortable } from "../../src/resilience/sleep.ts";
+import { abortable } from "../../src/kit/mod.ts";
 import { withImports } from "./files.ts";
 import * as v1 from "./gen/grpc/reflection/v1/reflection_pb.ts";
 import * as v1alpha from "./gen/grpc/reflection/v1alpha/reflection_pb.ts";

@@ -2,11 +2,11 @@ import { RoutecraftError } from "../../src/errors.ts";
 import * as is from "../../src/options.ts";
 import { globals } from "../../src/platform/runtime.ts";
 import type { Server } from "../../src/platform/serve.ts";
-import { portRule } from "../core/http/settings.ts";
+import { portRule } from "../http/settings.ts";
 import { fetchHandlerOf } from "./fetch_handler.ts";
 import { checkServing, type ServingOptions } from "./options.ts";
 import { listen, type RpcAddress } from "./port.ts";
-import { Switchboard } from "./switchboard.ts";
+import { Dispatcher } from "./dispatcher.ts";
 
 /** The options of {@link createServer}. */
 export interface ServerOptions extends ServingOptions {
@@ -48,7 +48,7 @@ export interface RpcServer {
 const SIGNALS = ["SIGINT", "SIGTERM"];
 const eventRule = /* @__PURE__ */ is.oneOf("start", "ready", "stopping", "stop", "error");
 
-export const boards = /* @__PURE__ */ new WeakMap<RpcServer, Switchboard>();
+export const boards = /* @__PURE__ */ new WeakMap<RpcServer, Dispatcher>();
 
 /** Makes a server for connect-es handlers. To serve capabilities, use `rpc()` and `rpcPlugin()`. */
 export function createServer(options: ServerOptions = {}): RpcServer {
@@ -59,7 +59,7 @@ export function createServer(options: ServerOptions = {}): RpcServer {
     autoShutdown: is.flag,
   });
   const { timeoutMs = 30_000, autoShutdown } = shutdown;
-  const board = new Switchboard(options);
+  const dispatcher = new Dispatcher(options);
   let listeners: { event: ServerEvent; listener: ServerListener; once: boolean }[] = [];
   let port: Server | undefined;
   let started: Promise<void> | undefined;
@@ -75,7 +75,7 @@ export function createServer(options: ServerOptions = {}): RpcServer {
     listeners = listeners.filter((each) => each.event !== event || !each.once);
     for (const { listener } of due) {
       (async () => await listener(...error))()
-        .catch((err) => board.logger.error({ err }, `A listener of "${event}" failed`));
+        .catch((err) => dispatcher.logger.error({ err }, `A listener of "${event}" failed`));
     }
   };
   const onSignal = (): void => void server.stop();
@@ -83,7 +83,7 @@ export function createServer(options: ServerOptions = {}): RpcServer {
   async function start(): Promise<void> {
     emit("start");
     try {
-      port = await listen(board, options.port);
+      port = await listen(dispatcher, options.port);
     } catch (error) {
       started = undefined;
       emit("error", error as Error);
@@ -98,7 +98,7 @@ export function createServer(options: ServerOptions = {}): RpcServer {
   async function stop(): Promise<void> {
     emit("stopping");
     await started?.catch(() => {});
-    await (port ? port.close(timeoutMs) : board.drain(timeoutMs));
+    await (port ? port.close(timeoutMs) : dispatcher.drain(timeoutMs));
     if (autoShutdown) { for (const signal of SIGNALS) globals.process?.off(signal, onSignal); }
     port = undefined;
     emit("stop");
@@ -108,7 +108,7 @@ export function createServer(options: ServerOptions = {}): RpcServer {
     get address() {
       return port ? { host: port.host, port: port.port, url: port.url } : null;
     },
-    fetch: fetchHandlerOf(board),
+    fetch: fetchHandlerOf(dispatcher),
     // Each begins in a later tick, so that a listener which calls it again gets the same promise.
     start() {
       if (!stopped) return started ??= Promise.resolve().then(start);
@@ -118,7 +118,7 @@ export function createServer(options: ServerOptions = {}): RpcServer {
     },
     stop() {
       stopped ??= Promise.resolve().then(stop);
-      board.beginStopping();
+      dispatcher.beginStopping();
       return stopped;
     },
     on: (event, listener) => add(event, listener, false),
@@ -128,6 +128,6 @@ export function createServer(options: ServerOptions = {}): RpcServer {
       return server;
     },
   };
-  boards.set(server, board);
+  boards.set(server, dispatcher);
   return server;
 }

@@ -3,11 +3,10 @@ import { Code, ConnectError, type ContextKey, type HandlerContext } from "@conne
 import type { Handler, Route, Settlement, Source } from "../../src/api/adapter.ts";
 import type { CraftContext } from "../../src/api/context.ts";
 import type { Exchange, ExchangeHeaders } from "../../src/api/exchange.ts";
-import { engineOf } from "../../src/engine/context/context.ts";
-import { scopeOf } from "../../src/engine/exchange/exchange.ts";
 import { messageOf, show } from "../../src/errors.ts";
 import { HeadersKeys } from "../../src/headers.ts";
-import { whenAborted } from "../../src/resilience/sleep.ts";
+import { abortExchange, whenAborted } from "../../src/kit/mod.ts";
+import { deferred } from "../../src/values/maybe_promise.ts";
 import { isSequence } from "../../src/values/plain.ts";
 import {
   authenticate,
@@ -15,14 +14,14 @@ import {
   checkAuth,
   PRINCIPAL,
   type Principal,
-} from "../core/auth.ts";
-import { traceHeadersOf } from "../core/http/trace_headers.ts";
-import { markLogged, nameOfMethod } from "../interceptors/failures.ts";
-import { messageFrom } from "../interceptors/message.ts";
-import { observed } from "../interceptors/whole_call.ts";
+} from "../auth/auth.ts";
+import { traceHeadersOf } from "../http/trace_headers.ts";
+import { markLogged, nameOfMethod } from "./interceptors/failures.ts";
+import { messageFrom } from "./interceptors/message.ts";
+import { observed } from "./interceptors/whole_call.ts";
 import { CALLING_EXCHANGE, RPC_CALL } from "./call.ts";
 import type { Method } from "./methods.ts";
-import { boardOf } from "./plugin.ts";
+import { dispatcherOf } from "./plugin.ts";
 import * as is from "../../src/options.ts";
 
 /** The options of an `rpc()` source. */
@@ -51,7 +50,7 @@ export function rpcSource(method: DescMethod, options: RpcSourceOptions): Source
     async subscribe(context, handler, { signal }, onReady, route) {
       const { id, named } = route.definition;
       // It is never removed: a call that was admitted before a stop must still find it.
-      (await boardOf(context)).methods.add({
+      (await dispatcherOf(context)).methods.add({
         method,
         run: runnerOf(method, handler, route),
         options: auth ? { requestGate: (call) => admit(call, auth, context) } : {},
@@ -135,15 +134,15 @@ function runnerOf(method: DescMethod, handler: Handler<unknown>, route: Route): 
     const body = bodyOf(settlement, call);
     if (body === undefined) return;
     const { exchange } = settlement;
-    const { work } = engineOf(exchange.context);
-    work.add();
+    const streamed = deferred();
+    exchange.context.track(streamed.promise);
     yield* observed(messagesOf(body), call.signal, (failure, closed) => {
       const { aborted, reason } = call.signal;
       // The exchange has ended, so the engine no longer passes an abort on to its signal.
-      if (failure && aborted) scopeOf(exchange)?.abort(reason);
+      if (failure && aborted) abortExchange(exchange, reason);
       else if (failure) report(exchange, failure.error);
       closed.catch((error) => error !== reason && report(exchange, error))
-        .finally(() => work.done());
+        .finally(streamed.resolve);
     });
   }
 

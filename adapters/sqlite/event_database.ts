@@ -1,7 +1,8 @@
 import type { DatabaseSync } from "node:sqlite";
 import { RoutecraftError } from "../../src/errors.ts";
 import { fs, paths } from "../../src/platform/files.ts";
-import { setDelay, sleep } from "../../src/resilience/sleep.ts";
+import { setDelay } from "../../src/resilience/sleep.ts";
+import { sleep } from "../../src/kit/mod.ts";
 import { WaitLine } from "../../src/resilience/wait_line.ts";
 import { databaseError, isLocked, openDatabase } from "./database.ts";
 import { ensureEventTables, hasEventTables } from "./event_tables.ts";

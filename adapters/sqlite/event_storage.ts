@@ -1,5 +1,6 @@
 import type { DatabaseSync } from "node:sqlite";
-import { checkOptions, nonNegative, text } from "../../src/options.ts";
+import { checkOptions } from "../../src/kit/mod.ts";
+import { nonNegative, text } from "../../src/options.ts";
 import {
   COLUMNS,
   type OutboxColumns,

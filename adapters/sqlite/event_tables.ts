@@ -1,5 +1,5 @@
 import type { DatabaseSync } from "node:sqlite";
-import { newerFormat } from "../../src/state/codec.ts";
+import { newerFormat } from "../../src/kit/mod.ts";
 
 const VERSION = 1;
 

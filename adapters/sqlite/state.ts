@@ -1,8 +1,7 @@
 import type { DatabaseSync, StatementSync } from "node:sqlite";
-import { checkOptions, nonNegative, text } from "../../src/options.ts";
+import { checkOptions, decodeValue, encodeValue, sleep } from "../../src/kit/mod.ts";
+import { nonNegative, text } from "../../src/options.ts";
 import { fs } from "../../src/platform/files.ts";
-import { sleep } from "../../src/resilience/sleep.ts";
-import { decodeValue, encodeValue } from "../../src/state/codec.ts";
 import { DEFAULT_PAGE_SIZE, type StateStore } from "../../src/state/store.ts";
 import { databaseError, isLocked } from "./database.ts";
 import { openStateFile } from "./state_file.ts";

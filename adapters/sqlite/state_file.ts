@@ -1,7 +1,7 @@
 import type { DatabaseSync } from "node:sqlite";
 import { RoutecraftError } from "../../src/errors.ts";
 import { fs, paths } from "../../src/platform/files.ts";
-import { newerFormat } from "../../src/state/codec.ts";
+import { newerFormat } from "../../src/kit/mod.ts";
 import { openDatabase } from "./database.ts";
 
 const VERSION = 1;

@@ -25,7 +25,7 @@ const ONLY_FOR_EXAMPLES = ["zod"];
 /** Hono 5 asks for Node 22. Given both, npm installs the newest that fits the user's Node. */
 export const HONO_ON_NODE_20 = "^4.13.0";
 /** The entry points that never import a peer while they load. */
-const SELF_CONTAINED = [".", "./cli", "./file", "./testing"];
+const SELF_CONTAINED = [".", "./adapter", "./cli", "./file", "./testing"];
 
 export function readConfig(path: string | URL): DenoConfig {
   return JSON.parse(Deno.readTextFileSync(path));

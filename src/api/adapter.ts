@@ -153,6 +153,11 @@ export interface Source<Body = unknown> extends Adapter {
    * where the parameters cannot be seen, as in a wrapper that takes `(...args)`.
    */
   readonly signalsReady?: boolean;
+  /**
+   * Whether its messages come only from its own data or clock, as a file's or a timer's do, and
+   * never from another route. A file that its route writes may then be emptied while others resume.
+   */
+  readonly selfContained?: boolean;
   /** Whether `run()` waits for it to end. Default: it does. */
   keepsAlive?(context: CraftContext): boolean;
   /** Checks or converts each message before the first step. What it throws reaches `error()`. */

@@ -2,7 +2,8 @@ import type { Destination, Source } from "../api/adapter.ts";
 import type { TypedStoreKey } from "../api/config.ts";
 import type { DirectChannelType } from "../api/direct.ts";
 import type { Exchange } from "../api/exchange.ts";
-import { engineOf, sharedIn } from "../engine/context/context.ts";
+import { engineOf } from "../engine/context/context.ts";
+import { sharedIn } from "../kit/context.ts";
 import { whenAborted } from "../resilience/sleep.ts";
 import {
   type SchemaOutput,

@@ -12,6 +12,7 @@ export function simple<Value>(value: Value): Source<Emitted<Awaited<Value>>>;
 export function simple(producer: unknown): Source {
   return {
     adapterId: "routecraft.adapter.simple",
+    selfContained: true,
     async subscribe(_context, handler, { signal }, onReady) {
       onReady();
       let value: unknown;

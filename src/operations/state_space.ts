@@ -1,7 +1,7 @@
 import type { RouteRuntime } from "../engine/pipeline/route_runtime.ts";
 import { show } from "../errors.ts";
 import { badOption } from "../options.ts";
-import { requireName } from "../state/require_name.ts";
+import { requireRouteId } from "../state/require_route_id.ts";
 
 /**
  * The state space of a step that has a name. It stays the same whatever steps are added around it.
@@ -26,5 +26,5 @@ export function ordinalSpace(route: RouteRuntime, operation: string): string {
 }
 
 function requireDurableName({ context, definition }: RouteRuntime, operation: string): void {
-  if (context.state.durable) requireName(definition, `${operation}()`);
+  if (context.state.durable) requireRouteId(definition, `${operation}()`);
 }

@@ -1,4 +1,4 @@
-import type { FetchHandler } from "../engine/context/host.ts";
+import type { FetchHandler } from "./fetch_handler.ts";
 import { type Deferred, deferred } from "../values/maybe_promise.ts";
 import { onNextTurn } from "./turn.ts";
 

@@ -1,7 +1,7 @@
-import type { FetchHandler } from "../engine/context/host.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../errors.ts";
 import type { MaybePromise } from "../values/maybe_promise.ts";
 import { readEnv } from "./env.ts";
+import type { FetchHandler } from "./fetch_handler.ts";
 import { runtimeName } from "./runtime.ts";
 import { listenOnBun, listenOnDeno, listenOnNode } from "./servers.ts";
 

@@ -1,5 +1,5 @@
 import type { Server as NodeServer } from "node:http";
-import type { FetchHandler } from "../engine/context/host.ts";
+import type { FetchHandler } from "./fetch_handler.ts";
 import { finishesWithin } from "../resilience/sleep.ts";
 import { WaitGroup } from "../values/wait_group.ts";
 import { inGroups } from "./grouping.ts";

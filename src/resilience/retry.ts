@@ -40,7 +40,13 @@ export const RETRY_RULES: Record<keyof RetryOptions, is.Rule> = {
 
 export const DEFAULT_MAX_ATTEMPTS = 3;
 
-/** How long to wait after attempt number `attempt`, counted from 1, failed with `error`. */
+/**
+ * How long to wait after attempt number `attempt`, counted from 1, failed with `error`.
+ *
+ * ```ts ignore
+ * await pause(backoffAfter(++failures, { exponential: true, maxBackoffMs: 30_000 }, error), signal);
+ * ```
+ */
 export function backoffAfter(attempt: number, options: RetryOptions, error?: unknown): number {
   const { backoffMs = 1000, exponential, maxBackoffMs = Infinity, jitter = 0 } = options;
   const growth = exponential ? 2 ** Math.min(attempt - 1, 52) : 1;

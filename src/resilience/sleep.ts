@@ -14,7 +14,13 @@ export function setDelay(callback: () => void, ms: number): () => void {
   return () => clearTimeout(timer);
 }
 
-/** Waits `ms`. Rejects at once, with the signal's reason, on abort. */
+/**
+ * Waits `ms`. Rejects at once, with the signal's reason, on abort.
+ *
+ * ```ts ignore
+ * await sleep(500, exchange.signal);
+ * ```
+ */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   if (signal?.aborted) return Promise.reject(signal.reason);
   return new Promise((resolve, reject) => {
@@ -30,7 +36,13 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
-/** Waits `ms`, for a loop that ends on abort. Resolves with whether the time ran out. */
+/**
+ * Waits `ms`, for a loop that ends on abort. Resolves with whether the time ran out.
+ *
+ * ```ts ignore
+ * while (await pause(1000, signal)) await look();
+ * ```
+ */
 export function pause(ms: number, signal: AbortSignal): Promise<boolean> {
   return sleep(ms, signal).then(() => true, () => false);
 }
@@ -43,7 +55,14 @@ export async function pauseUntil(epochMs: number, signal: AbortSignal): Promise<
   return !signal.aborted;
 }
 
-/** Resolves when `signal` aborts. */
+/**
+ * Resolves when `signal` aborts.
+ *
+ * ```ts ignore
+ * await whenAborted(signal);
+ * await consumer.close();
+ * ```
+ */
 export function whenAborted(signal: AbortSignal): Promise<void> {
   if (signal.aborted) return Promise.resolve();
   return new Promise((resolve) =>
@@ -51,7 +70,13 @@ export function whenAborted(signal: AbortSignal): Promise<void> {
   );
 }
 
-/** Settles as `work` does, or rejects as soon as `signal` aborts. */
+/**
+ * Settles as `work` does, or rejects as soon as `signal` aborts.
+ *
+ * ```ts ignore
+ * const reply = await abortable(client.call(body), exchange.signal);
+ * ```
+ */
 export function abortable<T>(work: PromiseLike<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason);

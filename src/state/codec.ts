@@ -27,7 +27,13 @@ const VIEWS = [
   "DataView",
 ];
 
-/** Throws RC6007 for what cannot be stored whole. An instance of a class is stored as its data. */
+/**
+ * Throws RC6007 for what cannot be stored whole. An instance of a class is stored as its data.
+ *
+ * ```ts ignore
+ * await table.put(key, encodeValue(value));
+ * ```
+ */
 export function encodeValue(value: unknown): string {
   return JSON.stringify([VERSION, storing(() => toStored(value, new Set()))]);
 }
@@ -41,7 +47,13 @@ export function dataText(value: unknown): string | undefined {
   }
 }
 
-/** Throws RC6005 for text that is damaged or from a newer version. */
+/**
+ * Throws RC6005 for text that is damaged or from a newer version.
+ *
+ * ```ts ignore
+ * const value = decodeValue(await table.get(key));
+ * ```
+ */
 export function decodeValue(text: string): unknown {
   let version: unknown;
   try {
@@ -54,7 +66,13 @@ export function decodeValue(text: string): unknown {
   throw newerFormat("A stored value", version, VERSION);
 }
 
-/** The refusal of something that a later release wrote. */
+/**
+ * The refusal of something that a later release wrote.
+ *
+ * ```ts ignore
+ * if (stored.version > 1) throw newerFormat("The feed's checkpoint", stored.version, 1);
+ * ```
+ */
 export function newerFormat(what: string, found: unknown, known: number): RoutecraftError {
   return new RoutecraftError(
     "RC6005",

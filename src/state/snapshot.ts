@@ -42,6 +42,6 @@ function snapshotOf(value: unknown, total: { size: number }, parents: unknown[])
   const { toJSON } = value as { toJSON?: unknown };
   if (typeof toJSON === "function") return each(toJSON.call(value));
   return Object.fromEntries(
-    fieldsOf(value).map(([name, item]) => [name, inField(name, item, each)]),
+    fieldsOf(value).map(([name, item]) => [each(name), inField(name, item, each)]),
   );
 }

@@ -14,7 +14,11 @@ export function describe(value: unknown, depth = 0): string {
   if (Array.isArray(value)) return `[${value.map((item) => describe(item, depth + 1))}]`;
   const { describeSteps } = value as { describeSteps?: () => string };
   if (describeSteps) return describeSteps.call(value);
-  const entries = Object.entries(value);
+  // An adapter may hide its options from logs, by making them non-enumerable.
+  const entries = Object.entries({
+    ...value,
+    ...Object.hasOwn(value, "options") && { options: Reflect.get(value, "options") },
+  });
   const isAdapter = depth <= 1 &&
     (!isPlainObject(value) || entries.some(([, item]) => typeof item === "function"));
   const fields = entries

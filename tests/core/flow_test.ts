@@ -188,8 +188,8 @@ test("dedupe drops a duplicate of what runs now, and forgets after its ttl", () 
     }
     await t.stop();
     assert.deepEqual(source.settled.map(({ outcome }) => outcome), [
-      "dropped",
       "completed",
+      "dropped",
       "dropped",
       "completed",
     ]);

@@ -9,7 +9,16 @@ import * as made from "@waycraft/waycraft/interceptors";
 import { createHealthcheckManager, Healthcheck } from "@waycraft/waycraft/rpc";
 import { destroyLateOnDeno } from "../../adapters/rpc/deno_quirks.ts";
 import { Health } from "../../adapters/rpc/gen/grpc/health/v1/health_pb.ts";
-import { all, echo, failsWith, streamOf, textsOf, WAYS, withClients, withServer } from "../rpc/serving.ts";
+import {
+  all,
+  echo,
+  failsWith,
+  streamOf,
+  textsOf,
+  WAYS,
+  withClients,
+  withServer,
+} from "../rpc/serving.ts";
 import { turns, withFakeTime } from "../support/fake_time.ts";
 import { clientOf, failing, SIDES } from "./chain.ts";
 

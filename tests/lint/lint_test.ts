@@ -49,7 +49,7 @@ test("the rules in deno lint", () =>
   withFolder({
     "job.ts": `${CODE}(craft() as any)!.from(s);`,
     "deno.json": JSON.stringify({
-      lint: { plugins: [repoPath("adapters/lint/mod.ts")], rules: { tags: [] } },
+      lint: { plugins: [repoPath("tools/lint/mod.ts")], rules: { tags: [] } },
     }),
   }, async ({ root }) => {
     const { stdout } = await start([process.execPath, "lint", "--json", "job.ts"], { cwd: root })

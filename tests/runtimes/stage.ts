@@ -24,7 +24,7 @@ function fingerprint(...names) {
   return hash.digest("hex");
 }
 
-const SOURCES = ["deno.json", "mod.ts", "src", "adapters", "scripts"];
+const SOURCES = ["deno.json", "mod.ts", "src", "adapters", "tools", "scripts"];
 const BUILT = repoPath("out/runtimes/built");
 const config = readConfig(repoPath("deno.json"));
 

@@ -9,7 +9,7 @@ export const CRAFT = !globalThis.Deno
   ? [
     process.execPath,
     ...globalThis.Bun ? ["--no-env-file"] : [],
-    repoPath("node_modules/@waycraft/waycraft/adapters/cli/mod.js"),
+    repoPath("node_modules/@waycraft/waycraft/tools/cli/mod.js"),
   ]
   : [
     process.execPath,
@@ -18,7 +18,7 @@ export const CRAFT = !globalThis.Deno
     "--quiet",
     "--config",
     repoPath("tests/deno.json"),
-    repoPath("adapters/cli/mod.ts"),
+    repoPath("tools/cli/mod.ts"),
   ];
 
 /** Starts a process. `done` resolves with its exit and output, and `printed(text)` when that appears. */

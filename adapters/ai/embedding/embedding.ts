@@ -1,6 +1,6 @@
 import type { Destination, MergedOptions } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
-import { revive } from "../../../src/engine/exchange/exchange.ts";
+import { restoreExchange } from "../../../src/kit/mod.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import { perContext } from "../per_context.ts";
 import { storedBy } from "../plugins.ts";
@@ -54,7 +54,7 @@ export function embedding(
     getMetadata: () => ({ provider, model: name }),
     start: async (context) => void await embedderIn(context),
     async send(given) {
-      const exchange = revive(given);
+      const exchange = restoreExchange(given);
       const embed = await embedderIn(exchange.context);
       const { using, dimensions } = mergedOptions(exchange.context);
       const vector = await embed(textOf(await using!(exchange), what), exchange);

@@ -1,5 +1,5 @@
 import type { EmbeddingModel } from "ai";
-import { traceHeadersOf } from "../../core/http/trace_headers.ts";
+import { traceHeadersOf } from "../../http/trace_headers.ts";
 import type { Wire } from "../provider_fetch.ts";
 import type { Embedder } from "./embedder.ts";
 

@@ -1,10 +1,9 @@
 import type { CraftContext } from "../../../src/api/context.ts";
-import { sharedIn } from "../../../src/engine/context/context.ts";
+import { abortable, sharedIn } from "../../../src/kit/mod.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
 import { redactText } from "../../../src/logging/redact.ts";
 import { runtimeName } from "../../../src/platform/runtime.ts";
-import { abortable } from "../../../src/resilience/sleep.ts";
-import { checkUrl } from "../../core/http/peer_options.ts";
+import { checkUrl } from "../../http/peer_options.ts";
 import type { Embedder } from "./embedder.ts";
 import * as is from "../../../src/options.ts";
 

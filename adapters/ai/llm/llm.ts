@@ -1,6 +1,6 @@
 import type { Destination, MergedOptions } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
-import { revive } from "../../../src/engine/exchange/exchange.ts";
+import { restoreExchange } from "../../../src/kit/mod.ts";
 import { mergeOptions } from "../../../src/options.ts";
 import type { SchemaOutput, StandardSchema } from "../../../src/values/standard_schema.ts";
 import { perContext } from "../per_context.ts";
@@ -8,24 +8,7 @@ import { splitModelId } from "../providers.ts";
 import { callerOf } from "./caller.ts";
 import { checkLlmOptions, type LlmOptions } from "./options.ts";
 import { LLM_SETTINGS, PROVIDERS } from "./plugin.ts";
-
-/** The tokens of all the requests of one step. A count that the provider leaves out is 0. */
-export interface LlmUsage {
-  /** Those that were sent. */
-  inputTokens: number;
-  /** Those that were generated. */
-  outputTokens: number;
-  /** Both. */
-  totalTokens: number;
-}
-
-/** What a model answered. */
-export interface LlmResult {
-  /** Its last reply, as it wrote it. */
-  text: string;
-  /** What it cost. */
-  usage: LlmUsage;
-}
+import type { LlmResult } from "./result.ts";
 
 /** Asks `"provider:model"` for JSON, which `outputSchema` checks and types as `output`. */
 export function llm<Schema extends StandardSchema, Body = unknown>(
@@ -54,7 +37,7 @@ export function llm(
     mergedOptions,
     getMetadata: (result) => ({ provider: id[0], model: id[1], ...(result as LlmResult)?.usage }),
     start: async (context) => void await callerIn(context),
-    send: async (exchange) => await (await callerIn(exchange.context))(revive(exchange)),
+    send: async (exchange) => await (await callerIn(exchange.context))(restoreExchange(exchange)),
   };
   return destination;
 }

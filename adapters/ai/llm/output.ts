@@ -1,7 +1,7 @@
 import type { Output } from "ai";
 import { fieldOf, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { parseWith, type StandardSchema } from "../../../src/values/standard_schema.ts";
-import { toJsonSchema } from "../../core/json_schema.ts";
+import { toJsonSchema } from "../../schema/json_schema.ts";
 import { boxed, close } from "./schemas.ts";
 
 /** How to ask for structured output, and how to read it. */

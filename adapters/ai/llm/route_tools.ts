@@ -1,12 +1,10 @@
 import type { CraftContext } from "../../../src/api/context.ts";
 import type { Exchange } from "../../../src/api/exchange.ts";
 import { DirectAdapter } from "../../../src/builtin/direct.ts";
-import { engineOf } from "../../../src/engine/context/context.ts";
-import { Dropped } from "../../../src/engine/exchange/verdict.ts";
 import { fieldOf, messageOf, show } from "../../../src/errors.ts";
-import { badOption } from "../../../src/options.ts";
+import { badOption, callRoute } from "../../../src/kit/mod.ts";
 import type { StandardSchema } from "../../../src/values/standard_schema.ts";
-import { type JsonSchema, toJsonSchema } from "../../core/json_schema.ts";
+import { type JsonSchema, toJsonSchema } from "../../schema/json_schema.ts";
 import { dropText, failureText, resultOf } from "../../mcp/tool_result.ts";
 import { boxed } from "./schemas.ts";
 
@@ -75,13 +73,8 @@ async function textFrom(
   outputSchema: StandardSchema | undefined,
 ): Promise<string> {
   try {
-    const answer = await engineOf(caller.context).endpoints.answer(
-      endpoint,
-      body,
-      caller.headers,
-      caller,
-    );
-    if (answer instanceof Dropped) return dropText(answer.reason);
+    const { body: answer, dropped } = await callRoute(caller, endpoint, body);
+    if (dropped !== undefined) return dropText(dropped);
     const { content, isError } = await resultOf(answer, outputSchema);
     const text = content
       .map((block) =>

@@ -1,5 +1,5 @@
 import { isRecord } from "../../../src/options.ts";
-import type { JsonSchema } from "../../core/json_schema.ts";
+import type { JsonSchema } from "../../schema/json_schema.ts";
 
 /** A schema as providers take one: an object at the root. */
 export interface Boxed {

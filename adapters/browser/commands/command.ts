@@ -1,7 +1,7 @@
 import type { Locator, Page } from "playwright-core";
 import type { Exchange } from "../../../src/api/exchange.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
-import type { Rule } from "../../../src/options.ts";
+import type { Rule } from "../../../src/kit/mod.ts";
 import type {
   AgentBrowserBaseOptions,
   AgentBrowserCommand,

@@ -1,7 +1,7 @@
 import type { Page } from "playwright-core";
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import * as is from "../../../src/options.ts";
-import { publicUrlOf } from "../../core/http/credentials.ts";
+import { publicUrlOf } from "../../http/credentials.ts";
 import type { Call, Commands, Output } from "./command.ts";
 
 /** A URL for messages, without what may be a secret in it. */

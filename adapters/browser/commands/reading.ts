@@ -1,6 +1,6 @@
 import type { Locator } from "playwright-core";
 import * as is from "../../../src/options.ts";
-import { sleep } from "../../../src/resilience/sleep.ts";
+import { sleep } from "../../../src/kit/mod.ts";
 import { milliseconds } from "../settings.ts";
 import { type Call, type Commands, find, type Given, locatorOf } from "./command.ts";
 

@@ -5,7 +5,7 @@
  * @module
  */
 import type { CraftContext } from "../../../src/api/context.ts";
-import { sharedIn } from "../../../src/engine/context/context.ts";
+import { sharedIn } from "../../../src/kit/mod.ts";
 
 const ORDERS = Symbol.for("routecraft.adapter.csv.orders");
 const ORDERS_REMEMBERED = 64;

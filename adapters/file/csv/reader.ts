@@ -1,6 +1,6 @@
 import type { ExchangeHeaders } from "../../../src/api/exchange.ts";
 import { HeadersKeys } from "../../../src/headers.ts";
-import { newerFormat } from "../../../src/state/codec.ts";
+import { newerFormat } from "../../../src/kit/mod.ts";
 import {
   type Chunk,
   FileRecord,

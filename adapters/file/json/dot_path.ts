@@ -1,5 +1,5 @@
 import { show } from "../../../src/errors.ts";
-import { badOption } from "../../../src/options.ts";
+import { badOption } from "../../../src/kit/mod.ts";
 
 const STEP = /(?:^|\.)([^.[\]]+)|\.?\[(?:"([^"]*)"|'([^']*)'|([^[\]"']+))\]/y;
 

@@ -2,7 +2,8 @@ import type { Stats } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import type { Readable } from "node:stream";
 import { fs, standardStreams } from "../../../src/platform/files.ts";
-import { abortable, finishesWithin } from "../../../src/resilience/sleep.ts";
+import { abortable } from "../../../src/kit/mod.ts";
+import { finishesWithin } from "../../../src/resilience/sleep.ts";
 import { STANDARD_STREAM } from "../options.ts";
 import { joinBytes, NO_BYTES } from "../text/bytes.ts";
 

@@ -4,7 +4,7 @@
  * @module
  */
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
-import { pause } from "../../../src/resilience/sleep.ts";
+import { pause } from "../../../src/kit/mod.ts";
 import { fileError } from "../file_error.ts";
 import { failFile, type Subscription } from "./subscription.ts";
 

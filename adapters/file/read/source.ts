@@ -1,7 +1,6 @@
 import type { Source } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
-import { sharedIn } from "../../../src/engine/context/context.ts";
-import { offerOf } from "../../../src/engine/intake/offer.ts";
+import { offerOf, sharedIn } from "../../../src/kit/mod.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
 import { HeadersKeys } from "../../../src/headers.ts";
 import { fs } from "../../../src/platform/files.ts";

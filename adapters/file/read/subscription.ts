@@ -1,6 +1,6 @@
 import type { Route } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
-import type { Offer } from "../../../src/engine/intake/offer.ts";
+import type { Offer } from "../../../src/kit/mod.ts";
 import { HeadersKeys } from "../../../src/headers.ts";
 import { fileError } from "../file_error.ts";
 import type { Reading } from "./record_reader.ts";

@@ -1,5 +1,5 @@
 import { paths, sha256 } from "../../../src/platform/files.ts";
-import { newerFormat } from "../../../src/state/codec.ts";
+import { newerFormat } from "../../../src/kit/mod.ts";
 import { DEFAULT_PAGE_SIZE, type StateStore } from "../../../src/state/store.ts";
 import type { Mark } from "../read/batch.ts";
 import { type Input, piecesOf } from "../read/input.ts";
@@ -41,7 +41,7 @@ export async function positionIn(
 }
 
 /** Values of one format in one space of the store, each with the format's version. */
-export class Shelf<Value extends object> {
+export class VersionedSpace<Value extends object> {
   readonly #state: StateStore;
   readonly #space: string;
 

@@ -1,3 +1,4 @@
+import type { AckLedger } from "../../../src/kit/mod.ts";
 import { sha256 } from "../../../src/platform/files.ts";
 import type { FileRecord } from "../format.ts";
 import { type Batch, START } from "../read/batch.ts";
@@ -5,7 +6,6 @@ import type { Input } from "../read/input.ts";
 import { batchesOf } from "../read/record_reader.ts";
 import type { Subscription } from "../read/subscription.ts";
 import { digestOf, type Position } from "./checkpoints.ts";
-import { type Ledger, positionAfter } from "./ledger.ts";
 
 /**
  * What is known of a file's writer. One that is `writing` may be inside a record. One that is
@@ -19,9 +19,9 @@ export class Follower {
   position: Position | undefined;
   readonly #run: Subscription;
   readonly #path: string;
-  readonly #ledger: Ledger;
+  readonly #ledger: AckLedger<Position>;
 
-  constructor(run: Subscription, path: string, ledger: Ledger) {
+  constructor(run: Subscription, path: string, ledger: AckLedger<Position>) {
     this.#run = run;
     this.#path = path;
     this.#ledger = ledger;
@@ -43,7 +43,11 @@ export class Follower {
       for await (const batch of batchesOf(input, reading, from, writer !== "writing")) {
         if (isIntact && !await isIntact()) return;
         const { records } = last = batch;
-        const settleOf = this.#ledger.open(batch, inode);
+        const settleOf = this.#ledger.trackAll(
+          records.length,
+          (at) => positionAfter(batch, at, inode),
+          (at) => `Line ${records[at].line}`,
+        );
         const mayGrow = batch.isUnfinished && writer === "quiet" ? records.length - 1 : -1;
         for (let at = 0; at < records.length; at++) {
           if (run.isStopped) return;
@@ -72,4 +76,11 @@ export class Follower {
     );
     return false;
   }
+}
+
+function positionAfter(batch: Batch, index: number, inode: string): Position {
+  if (!batch.isUnfinished || index < batch.records.length - 1) {
+    return { ...batch.markAfter(index), inode };
+  }
+  return { ...batch.markBefore(index), inode, unfinished: digestOf(batch.rawOf(index)) };
 }

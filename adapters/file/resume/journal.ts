@@ -1,7 +1,7 @@
 import type { Route } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
 import { resumableRoutes } from "../routes.ts";
-import { Shelf } from "./checkpoints.ts";
+import { VersionedSpace } from "./checkpoints.ts";
 import { cutTornRecord, type OpenOutput } from "./torn_record.ts";
 
 /** One fresh run of a writer, and the resumed runs after it. */
@@ -26,8 +26,8 @@ interface Entry {
  */
 export class Journal {
   readonly #routes: string[];
-  readonly #entryShelf: Shelf<Entry>;
-  readonly #jobShelf: Shelf<Job>;
+  readonly #storedEntries: VersionedSpace<Entry>;
+  readonly #storedJobs: VersionedSpace<Job>;
   #entries = new Map<string, Entry>();
   #jobs = new Map<string, Job>();
 
@@ -35,8 +35,8 @@ export class Journal {
   static async load(context: CraftContext): Promise<Journal | undefined> {
     if (!context.state.durable || resumableRoutes(context).length === 0) return undefined;
     const journal = new Journal(context);
-    journal.#entries = await journal.#entryShelf.all();
-    journal.#jobs = await journal.#jobShelf.all();
+    journal.#entries = await journal.#storedEntries.all();
+    journal.#jobs = await journal.#storedJobs.all();
     for (const [path, { routes, open }] of journal.#entries) {
       if (!open || !routes.some((id) => journal.#routes.includes(id))) continue;
       await cutTornRecord(path, open, context.logger);
@@ -47,15 +47,15 @@ export class Journal {
 
   constructor(context: CraftContext) {
     this.#routes = resumableRoutes(context);
-    this.#entryShelf = new Shelf(context.state, "file-outputs");
-    this.#jobShelf = new Shelf(context.state, "file-jobs");
+    this.#storedEntries = new VersionedSpace(context.state, "file-outputs");
+    this.#storedJobs = new VersionedSpace(context.state, "file-jobs");
   }
 
   /** Makes all that `route` has written to computed paths stale. */
   async startJob(route: Route): Promise<void> {
     const job = { writer: this.#writer(route), id: crypto.randomUUID() };
     this.#jobs.set(job.writer, job);
-    await this.#jobShelf.set(job.writer, job);
+    await this.#storedJobs.set(job.writer, job);
   }
 
   isStale(path: string): boolean {
@@ -69,16 +69,16 @@ export class Journal {
     const job = emptiedBy && this.#jobs.get(this.#writer(emptiedBy));
     const entry = { routes: this.#routes, job, open };
     this.#entries.set(path, entry);
-    return this.#entryShelf.set(path, entry);
+    return this.#storedEntries.set(path, entry);
   }
 
   async close(path: string): Promise<void> {
     const entry = this.#entries.get(path);
     if (!entry) return;
     entry.open = undefined;
-    if (entry.job) return await this.#entryShelf.set(path, entry);
+    if (entry.job) return await this.#storedEntries.set(path, entry);
     this.#entries.delete(path);
-    await this.#entryShelf.delete(path);
+    await this.#storedEntries.delete(path);
   }
 
   /** Capabilities that share a store may each have a helper route of the same name, or of none. */

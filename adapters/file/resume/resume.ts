@@ -1,7 +1,5 @@
-import { sharedIn } from "../../../src/engine/context/context.ts";
+import { AckLedger, pause, requireRouteId, sharedIn } from "../../../src/kit/mod.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
-import { pause } from "../../../src/resilience/sleep.ts";
-import { requireName } from "../../../src/state/require_name.ts";
 import { FileInput } from "../read/input.ts";
 import { checkedForOverwrite } from "../read/overwrite_check.ts";
 import { keepPolling } from "../read/polling.ts";
@@ -9,9 +7,15 @@ import { statOf } from "../read/stat.ts";
 import { failFile, type Subscription } from "../read/subscription.ts";
 import { withInput } from "../read/whole.ts";
 import { checkInside } from "../safe_path.ts";
-import { type Checkpoint, keyOf, positionIn, Shelf } from "./checkpoints.ts";
+import {
+  type Checkpoint,
+  keyOf,
+  type Position,
+  positionIn,
+  toCheckpoint,
+  VersionedSpace,
+} from "./checkpoints.ts";
 import { Follower } from "./follower.ts";
-import { Ledger } from "./ledger.ts";
 import { lockRoute, type RunLock } from "./run_lock.ts";
 import { Tail } from "./tail.ts";
 
@@ -23,14 +27,18 @@ const FORGET_AFTER_MS = 60_000;
 
 interface Job {
   run: Subscription;
-  shelf: Shelf<Checkpoint>;
+  checkpoints: VersionedSpace<Checkpoint>;
   stored: Map<string, Checkpoint>;
   /** Those of files that were read to their end, and may have a checkpoint still to save. */
-  ledgers: Set<Ledger>;
+  ledgers: Set<AckLedger<Position>>;
 }
 
-function ledgerFor({ run, shelf, ledgers }: Job, path: string): Ledger {
-  const ledger = new Ledger(run.context, path, (checkpoint) => shelf.set(keyOf(path), checkpoint));
+function ledgerFor({ run, checkpoints, ledgers }: Job, path: string): AckLedger<Position> {
+  const ledger = new AckLedger<Position>(
+    run.context,
+    path,
+    (position) => checkpoints.set(keyOf(path), toCheckpoint(position)),
+  );
   if (!run.settings.watch) {
     for (const other of ledgers) if (other.isIdle) ledgers.delete(other);
     ledgers.add(ledger);
@@ -46,7 +54,7 @@ export async function resumeFiles(
 ): Promise<void> {
   const { context, route } = run;
   const { id } = route.definition;
-  requireName(route.definition, "resume");
+  requireRouteId(route.definition, "resume");
   if (!context.state.durable) {
     throw new RoutecraftError("RC3001", "resume keeps a checkpoint, but the state is in memory.", {
       suggestion:
@@ -55,8 +63,8 @@ export async function resumeFiles(
   }
   const lock = await lockRoute(context, id, run.signal);
   lock.onLost = () => run.isStopped = true;
-  const shelf = new Shelf<Checkpoint>(context.state, `file-checkpoints:${id}`);
-  const job: Job = { run, shelf, stored: await shelf.all(), ledgers: new Set() };
+  const checkpoints = new VersionedSpace<Checkpoint>(context.state, `file-checkpoints:${id}`);
+  const job: Job = { run, checkpoints, stored: await checkpoints.all(), ledgers: new Set() };
   const files = await findFiles();
   await decideStart(job, files);
   onReady();
@@ -86,7 +94,7 @@ function releaseWhenDone({ run: { context, route }, ledgers }: Job, lock: RunLoc
 
 /** Decides whether this run goes on from the last, and drops the checkpoints that no longer hold. */
 async function decideStart(job: Job, files: string[]): Promise<void> {
-  const { run: { context, route, settings, isGlob }, shelf, stored } = job;
+  const { run: { context, route, settings, isGlob }, checkpoints, stored } = job;
   // A source that the engine restarts is in the middle of its run.
   const started = sharedIn(context, STARTED, () => new WeakSet<object>());
   const isRestart = started.has(route);
@@ -98,10 +106,10 @@ async function decideStart(job: Job, files: string[]): Promise<void> {
   const goesOn = isRestart || (!context.config.fresh &&
     (settings.watch ? stored.size > 0 : hasArchived || await anyHolds(job, files)));
   if (!isRestart) route.resumed = goesOn;
-  if (goesOn && hasArchived && gone.length > 0) await shelf.set(HAS_RUN, {} as Checkpoint);
+  if (goesOn && hasArchived && gone.length > 0) await checkpoints.set(HAS_RUN, {} as Checkpoint);
   // Outputs are emptied next. A checkpoint that outlived that, by a kill, would skip their rows.
   for (const key of goesOn ? gone : [...stored.keys()]) {
-    await shelf.delete(key);
+    await checkpoints.delete(key);
     stored.delete(key);
   }
 }
@@ -154,7 +162,7 @@ async function readRest(job: Job, path: string): Promise<void> {
 }
 
 async function tailFiles(job: Job, onReady: () => void): Promise<void> {
-  const { run, shelf, stored } = job;
+  const { run, checkpoints, stored } = job;
   const tails = new Map<string, Tail>();
   const follow = (path: string): void => {
     const key = keyOf(path);
@@ -176,8 +184,8 @@ async function tailFiles(job: Job, onReady: () => void): Promise<void> {
         if (!run.isGlob) return tail.retry.fault;
         if (missingMs < FORGET_AFTER_MS || !tail.ledger.isIdle) continue;
         await tail.close();
-        await shelf.set(HAS_RUN, {} as Checkpoint);
-        await shelf.delete(key);
+        await checkpoints.set(HAS_RUN, {} as Checkpoint);
+        await checkpoints.delete(key);
         tails.delete(key);
       }
     });

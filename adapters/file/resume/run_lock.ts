@@ -1,8 +1,6 @@
 import type { CraftContext } from "../../../src/api/context.ts";
-import { sharedIn } from "../../../src/engine/context/context.ts";
+import { newerFormat, sharedIn, sleep } from "../../../src/kit/mod.ts";
 import { show } from "../../../src/errors.ts";
-import { sleep } from "../../../src/resilience/sleep.ts";
-import { newerFormat } from "../../../src/state/codec.ts";
 import { resumableRoutes } from "../routes.ts";
 import { hasEnded, type ProcessId, thisProcess } from "./process_id.ts";
 

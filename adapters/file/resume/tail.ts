@@ -1,4 +1,5 @@
 import type { Stats } from "node:fs";
+import type { AckLedger } from "../../../src/kit/mod.ts";
 import { fs, paths, sha256 } from "../../../src/platform/files.ts";
 import { FileInput } from "../read/input.ts";
 import { FileRetry } from "../read/polling.ts";
@@ -6,16 +7,15 @@ import { statOf, statUnlessMissing } from "../read/stat.ts";
 import type { Subscription } from "../read/subscription.ts";
 import { Stillness } from "../read/watch.ts";
 import { checkInside } from "../safe_path.ts";
-import { type Checkpoint, positionIn, toCheckpoint } from "./checkpoints.ts";
+import { type Checkpoint, type Position, positionIn, toCheckpoint } from "./checkpoints.ts";
 import { Follower, type Writer } from "./follower.ts";
-import type { Ledger } from "./ledger.ts";
 
 /** How much of each end of what was read is compared, while a file only grows. */
 const EDGE_BYTES = 4096;
 
 /** Follows one path as it grows, across rotation by rename and by copy-and-truncate. */
 export class Tail {
-  readonly ledger: Ledger;
+  readonly ledger: AckLedger<Position>;
   readonly retry: FileRetry;
   readonly #run: Subscription;
   readonly #path: string;
@@ -33,7 +33,12 @@ export class Tail {
   /** The file changed under the last read, perhaps too soon for its time to show it. */
   #wasRewritten = false;
 
-  constructor(run: Subscription, path: string, ledger: Ledger, checkpoint?: Checkpoint) {
+  constructor(
+    run: Subscription,
+    path: string,
+    ledger: AckLedger<Position>,
+    checkpoint?: Checkpoint,
+  ) {
     this.ledger = ledger;
     this.retry = new FileRetry(run, path);
     this.#run = run;

@@ -1,7 +1,6 @@
 import type { Route } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
-import { sharedIn } from "../../../src/engine/context/context.ts";
-import { badOption } from "../../../src/options.ts";
+import { badOption, sharedIn } from "../../../src/kit/mod.ts";
 import { fs, paths } from "../../../src/platform/files.ts";
 import { fileError } from "../file_error.ts";
 import type { Format } from "../format.ts";

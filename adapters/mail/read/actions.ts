@@ -1,7 +1,7 @@
 import type { Destination } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
 import type { Exchange } from "../../../src/api/exchange.ts";
-import { revive } from "../../../src/engine/exchange/exchange.ts";
+import { restoreExchange } from "../../../src/kit/mod.ts";
 import { fieldOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { checkValue } from "../../../src/options.ts";
 import { bytesOf, isBinary } from "../../../src/values/plain.ts";
@@ -13,7 +13,7 @@ import type { ImapConnection } from "./connection.ts";
 import { type ImapPool, mailboxOf, poolNamed } from "./mailboxes.ts";
 import { type Moves, movesOf } from "./moves.ts";
 import type { MailServerOptions } from "./options.ts";
-import { byShelf, type Shelf } from "./place.ts";
+import { byFolder, type FolderRef } from "./place.ts";
 import { targetsOf } from "./targets.ts";
 import * as commands from "./commands.ts";
 
@@ -63,11 +63,15 @@ function missing(
 async function perform(
   connection: ImapConnection,
   { action, folder, create, flags }: Task,
-  { shelf, uids }: { shelf: Shelf; uids: number[] },
+  { folderRef, uids }: { folderRef: FolderRef; uids: number[] },
   moves: Moves,
 ): Promise<void> {
   const mailbox = connection.endpoint.id;
-  const from = { mailbox, folder: shelf.folder, uidValidity: await connection.enter(shelf) };
+  const from = {
+    mailbox,
+    folder: folderRef.folder,
+    uidValidity: await connection.enter(folderRef),
+  };
   if (action === "delete") {
     await commands.remove(connection, uids);
     for (const uid of uids) moves.note({ uid, ...from }, undefined);
@@ -81,7 +85,7 @@ async function perform(
     await commands.setFlags(connection, uids, flags, action === "flag");
   } else if (action === "copy") {
     await commands.creating(connection, create, () => commands.copy(connection, uids, folder));
-  } else if (folder !== shelf.folder) {
+  } else if (folder !== folderRef.folder) {
     const moved = await commands.creating(
       connection,
       create,
@@ -104,7 +108,7 @@ export function mailAction(options: MailAction, compose?: Compose): Destination<
   );
   const followsMessage = Object.keys(own).length === 0 && options.action !== "append";
 
-  const poolFor = (context: CraftContext, { mailbox }: Shelf): ImapPool => {
+  const poolFor = (context: CraftContext, { mailbox }: FolderRef): ImapPool => {
     if (mailbox !== undefined && followsMessage) return poolNamed(context, mailbox);
     const { pool } = mailboxOf(context, own);
     if (mailbox === undefined || mailbox === pool.endpoint.id) return pool;
@@ -147,7 +151,7 @@ export function mailAction(options: MailAction, compose?: Compose): Destination<
       if (!followsMessage) await verifyAtStart(context, mailboxOf(context, own).pool);
     },
     async send(given) {
-      const exchange = revive(given);
+      const exchange = restoreExchange(given);
       const task = await taskOf(options, exchange);
       if (task.action === "append") return await append(exchange, task);
       const moves = movesOf(exchange.context);
@@ -156,8 +160,8 @@ export function mailAction(options: MailAction, compose?: Compose): Destination<
         if (!now && task.action !== "delete") throw missing(task.action, target);
         return now ?? [];
       });
-      for (const group of byShelf(targets)) {
-        await poolFor(exchange.context, group.shelf)
+      for (const group of byFolder(targets)) {
+        await poolFor(exchange.context, group.folderRef)
           .use((connection) => perform(connection, task, group, moves), exchange.signal);
       }
     },

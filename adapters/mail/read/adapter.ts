@@ -1,5 +1,6 @@
 import type { Destination, Source } from "../../../src/api/adapter.ts";
-import { badOption, checkValue, isRecord } from "../../../src/options.ts";
+import { badOption } from "../../../src/kit/mod.ts";
+import { checkValue, isRecord } from "../../../src/options.ts";
 import { line } from "../connection_options.ts";
 import { checkAction, type MailAction } from "./action_options.ts";
 import { type Compose, mailAction } from "./actions.ts";

@@ -3,7 +3,7 @@ import { messageOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { connectionFailed, loginRefused, scrubbed, sentence } from "../connection_errors.ts";
 import { type Endpoint, secretOf } from "../connection_options.ts";
 import type { Connection } from "../pool.ts";
-import type { Shelf } from "./place.ts";
+import type { FolderRef } from "./place.ts";
 
 /** The response codes with which a server says that a refusal will pass. */
 const PASSING = ["UNAVAILABLE", "INUSE", "LIMIT", "SERVERBUG", "EXPUNGEISSUED"];
@@ -114,8 +114,8 @@ export class ImapConnection implements Connection {
     return Number(client.mailbox.uidValidity);
   }
 
-  /** Opens a shelf's folder, and throws unless its UIDs still mean what they did. */
-  async enter({ folder, uidValidity }: Shelf): Promise<number> {
+  /** Opens a folder, and throws unless its UIDs still mean what they did. */
+  async enter({ folder, uidValidity }: FolderRef): Promise<number> {
     const found = await this.select(folder);
     if (uidValidity === undefined || uidValidity === found) return found;
     throw new RoutecraftError(
@@ -127,9 +127,9 @@ export class ImapConnection implements Connection {
   }
 
   /** As `enter`, but asks the server anew: it need not tell a session that its folder was replaced. */
-  reenter(shelf: Shelf): Promise<number> {
+  reenter(folderRef: FolderRef): Promise<number> {
     this.#selected = undefined;
-    return this.enter(shelf);
+    return this.enter(folderRef);
   }
 
   /** Which of these messages the open folder has. */

@@ -1,12 +1,12 @@
-import type { Handler, Route, Settlement } from "../../../src/api/adapter.ts";
+import type { Handler, Route } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
-import { engineOf } from "../../../src/engine/context/context.ts";
-import { fieldOf, isRetryable, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
+import { isRetryable, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
+import { backoffAfter, wasInterrupted } from "../../../src/kit/mod.ts";
 import type { Logger } from "../../../src/logging/logger.ts";
 import { mergeOptions } from "../../../src/options.ts";
-import { backoffAfter, type RetryOptions } from "../../../src/resilience/retry.ts";
+import type { RetryOptions } from "../../../src/resilience/retry.ts";
 import { type Download, messageIn } from "./download.ts";
-import type { Entry, Ledger } from "./ledger.ts";
+import type { DeliveryLog, Entry } from "./delivery_log.ts";
 import type { Mailbox } from "./mailboxes.ts";
 import { Marker } from "./marker.ts";
 import type { MailMessage } from "./message.ts";
@@ -22,13 +22,13 @@ const NEW: Entry = { failures: 0, crashes: 0, dueAt: 0, done: false };
  * since a message may settle while the source reconnects.
  */
 export class Deliveries {
-  readonly shelf: Omit<Place, "uid">;
+  readonly folderRef: Omit<Place, "uid">;
   readonly marker: Marker;
   /** Called when something became due sooner than the source was told. */
   onDue: () => void = () => {};
   readonly #context: CraftContext;
   readonly #route: Route;
-  readonly #ledger: Ledger;
+  readonly #log: DeliveryLog;
   readonly #settings: ReadSettings;
   readonly #retry: RetryOptions;
   readonly #logger: Logger;
@@ -45,12 +45,12 @@ export class Deliveries {
     route: Route,
     { pool, settings }: Mailbox,
     uidValidity: number,
-    ledger: Ledger,
+    log: DeliveryLog,
   ) {
-    this.shelf = { folder: settings.folder, uidValidity, mailbox: pool.endpoint.id };
+    this.folderRef = { folder: settings.folder, uidValidity, mailbox: pool.endpoint.id };
     this.#context = context;
     this.#route = route;
-    this.#ledger = ledger;
+    this.#log = log;
     this.#settings = settings;
     this.#retry = mergeOptions<RetryOptions>(DEFAULT_RETRY, settings.retry);
     this.#logger = context.logger.child({ route: route.definition.id });
@@ -59,17 +59,17 @@ export class Deliveries {
       if (settings.markSeen) await markSeen(context, pool, uids.map((uid) => this.#placeOf(uid)));
       await Promise.all(uids.map((uid) => this.#finish(uid)));
     }, () => this.onDue());
-    for (const [uid, { done }] of ledger.entries) if (done) this.marker.add(uid);
+    for (const [uid, { done }] of log.entries) if (done) this.marker.add(uid);
   }
 
   /** Call it before the session is synced for a search. Gives the UID to search above. */
   beginSearch(): number {
     this.#justFinished.clear();
-    return this.#goesByFlags ? 0 : this.#ledger.cursor;
+    return this.#goesByFlags ? 0 : this.#log.cursor;
   }
 
   isNew(uid: number): boolean {
-    return !this.#ledger.entries.has(uid) && !this.#justFinished.has(uid);
+    return !this.#log.entries.has(uid) && !this.#justFinished.has(uid);
   }
 
   /** The messages whose backoff is over, and when the next thing is due. */
@@ -77,7 +77,7 @@ export class Deliveries {
     const now = Date.now();
     const uids: number[] = [];
     let nextAt = this.marker.dueAt;
-    for (const [uid, { done, dueAt }] of this.#ledger.entries) {
+    for (const [uid, { done, dueAt }] of this.#log.entries) {
       if (done || this.#inFlight.has(uid) || this.#parked.has(uid)) continue;
       if (dueAt <= now) uids.push(uid);
       nextAt = Math.min(nextAt, dueAt);
@@ -88,18 +88,18 @@ export class Deliveries {
   /** Hands a message to the route, and resolves when that has room for another. */
   async deliver(download: Download, handler: Handler<MailMessage>): Promise<void> {
     const { uid } = download;
-    const ledger = this.#ledger;
-    const entry = ledger.entries.get(uid) ?? NEW;
+    const log = this.#log;
+    const entry = log.entries.get(uid) ?? NEW;
     if (!download.raw && !download.error) {
-      if (entry !== NEW) await ledger.forget(uid);
+      if (entry !== NEW) await log.forget(uid);
       return;
     }
     // Written first, so that a message that kills the process is known for it in the next run.
     try {
-      await ledger.put(uid, { ...entry, crashes: entry.crashes + 1 });
-      if (!this.#goesByFlags) await ledger.advance(uid);
+      await log.put(uid, { ...entry, crashes: entry.crashes + 1 });
+      if (!this.#goesByFlags) await log.advance(uid);
     } catch (error) {
-      ledger.entries.set(uid, entry);
+      log.entries.set(uid, entry);
       throw error;
     }
     this.#inFlight.add(uid);
@@ -128,7 +128,7 @@ export class Deliveries {
     await handler(body as MailMessage, headers, async (settlement) => {
       const { uid } = download;
       if (settlement.ack) return await this.#acknowledge(uid, entry);
-      if (this.#wasInterrupted(settlement)) return await this.#release(uid, entry);
+      if (wasInterrupted(this.#route, settlement)) return await this.#release(uid, entry);
       const failed = { ...entry, failures: entry.failures + 1 };
       // The route took it out of the folder, so only this copy can still become a dead letter.
       if (!isLast && movesOf(this.#context).hasLeft(origin)) {
@@ -145,32 +145,27 @@ export class Deliveries {
   }
 
   #placeOf(uid: number): Place {
-    return { uid, ...this.shelf };
-  }
-
-  #wasInterrupted({ error }: Settlement): boolean {
-    const { forcedStop } = engineOf(this.#context);
-    return !!forcedStop.error || (error !== undefined && error === fieldOf(this.#route, "refusal"));
+    return { uid, ...this.folderRef };
   }
 
   async #acknowledge(uid: number, entry: Entry): Promise<void> {
     this.#inFlight.delete(uid);
     if (!this.#settings.markSeen) return await this.#finish(uid);
-    const noted = this.#noted(this.#ledger.put(uid, { ...entry, done: true }));
+    const noted = this.#noted(this.#log.put(uid, { ...entry, done: true }));
     this.marker.add(uid);
     await noted;
   }
 
   #release(uid: number, entry: Entry): Promise<void> {
     this.#inFlight.delete(uid);
-    const noted = this.#noted(this.#ledger.put(uid, entry));
+    const noted = this.#noted(this.#log.put(uid, entry));
     this.onDue();
     return noted;
   }
 
   #finish(uid: number): Promise<void> {
     if (this.#goesByFlags) this.#justFinished.add(uid);
-    return this.#noted(this.#ledger.forget(uid));
+    return this.#noted(this.#log.forget(uid));
   }
 
   #park({ uid, folder }: Place): void {

@@ -1,11 +1,8 @@
 import type { Destination } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
 import type { Exchange } from "../../../src/api/exchange.ts";
-import { sharedIn } from "../../../src/engine/context/context.ts";
-import { revive } from "../../../src/engine/exchange/exchange.ts";
-import { onMessageEnd } from "../../../src/engine/execution/lifetime.ts";
+import { abortable, onMessageEnd, restoreExchange, sharedIn } from "../../../src/kit/mod.ts";
 import { messageOf } from "../../../src/errors.ts";
-import { abortable } from "../../../src/resilience/sleep.ts";
 import { verifyAtStart } from "../manager.ts";
 import type { ImapConnection } from "./connection.ts";
 import { download, messageIn } from "./download.ts";
@@ -28,7 +25,7 @@ async function fetchMatching(
   exchange: Exchange,
 ): Promise<MailFetchResult> {
   const { folder, limit, pageSize } = settings;
-  const shelf = {
+  const folderRef = {
     folder,
     uidValidity: await connection.select(folder),
     mailbox: connection.endpoint.id,
@@ -40,7 +37,7 @@ async function fetchMatching(
     for await (const found of download(connection, page, settings)) {
       if (!found.raw && !found.error) continue;
       try {
-        messages.push(await messageIn({ uid: found.uid, ...shelf }, found, settings));
+        messages.push(await messageIn({ uid: found.uid, ...folderRef }, found, settings));
       } catch (err) {
         exchange.logger.error({ err }, `A fetch left a message out: ${messageOf(err)}`);
       }
@@ -58,7 +55,7 @@ export function mailFetch(options: MailServerOptions): Destination<unknown, Mail
   return {
     start: (context) => verifyAtStart(context, mailboxOf(context, options).pool),
     async send(given) {
-      const exchange = revive(given);
+      const exchange = restoreExchange(given);
       const { context, signal } = exchange;
       const { pool, settings } = mailboxOf(context, options);
       const marking = marksUnderWay(context);

@@ -1,5 +1,5 @@
 import type { CraftContext } from "../../../src/api/context.ts";
-import { sharedIn } from "../../../src/engine/context/context.ts";
+import { sharedIn } from "../../../src/kit/mod.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import { mergeOptions } from "../../../src/options.ts";
 import { withAccount } from "../accounts.ts";

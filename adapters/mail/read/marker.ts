@@ -1,6 +1,6 @@
 import type { CraftContext } from "../../../src/api/context.ts";
 import { isRetryable, messageOf } from "../../../src/errors.ts";
-import { backoffAfter } from "../../../src/resilience/retry.ts";
+import { backoffAfter } from "../../../src/kit/mod.ts";
 import { finishesWithin } from "../../../src/resilience/sleep.ts";
 
 const RETRY = { backoffMs: 500, exponential: true, maxBackoffMs: 300_000 };

@@ -1,5 +1,5 @@
 import type { CraftContext } from "../../../src/api/context.ts";
-import { sharedIn } from "../../../src/engine/context/context.ts";
+import { sharedIn } from "../../../src/kit/mod.ts";
 import { keyOf, type MailReference } from "./place.ts";
 
 const MOVES = Symbol.for("routecraft.adapter.mail.moves");

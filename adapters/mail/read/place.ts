@@ -31,7 +31,7 @@ export interface MailReference {
 export type Place = Required<MailReference>;
 
 /** One folder of one mailbox, under one numbering of its messages. */
-export type Shelf = Omit<MailReference, "uid">;
+export type FolderRef = Omit<MailReference, "uid">;
 
 export function isReference(value: unknown): value is MailReference {
   const uid = fieldOf(value, "uid");
@@ -57,30 +57,32 @@ export function referenceIn(headers: ExchangeHeaders): MailReference | undefined
   };
 }
 
-export function shelfKey({ mailbox, folder, uidValidity }: Shelf): string {
+export function folderKey({ mailbox, folder, uidValidity }: FolderRef): string {
   return `${mailbox}\n${folder}\n${uidValidity}`;
 }
 
 export function keyOf(reference: MailReference): string {
-  return `${shelfKey(reference)}\n${reference.uid}`;
+  return `${folderKey(reference)}\n${reference.uid}`;
 }
 
 /** The most UIDs in one command, which keeps its line within what servers take. */
 const UIDS_AT_ONCE = 500;
 
 /** The references as the fewest commands can name them. */
-export function byShelf(references: Iterable<MailReference>): { shelf: Shelf; uids: number[] }[] {
-  const groups = new Map<string, { shelf: Shelf; uids: Set<number> }>();
+export function byFolder(
+  references: Iterable<MailReference>,
+): { folderRef: FolderRef; uids: number[] }[] {
+  const groups = new Map<string, { folderRef: FolderRef; uids: Set<number> }>();
   for (const reference of references) {
     const { uid, mailbox, folder, uidValidity } = reference;
-    const key = shelfKey(reference);
+    const key = folderKey(reference);
     if (!groups.has(key)) {
-      groups.set(key, { shelf: { mailbox, folder, uidValidity }, uids: new Set() });
+      groups.set(key, { folderRef: { mailbox, folder, uidValidity }, uids: new Set() });
     }
     groups.get(key)!.uids.add(uid);
   }
-  return [...groups.values()].flatMap(({ shelf, uids }) =>
-    [...pagesOf([...uids], UIDS_AT_ONCE)].map((page) => ({ shelf, uids: page }))
+  return [...groups.values()].flatMap(({ folderRef, uids }) =>
+    [...pagesOf([...uids], UIDS_AT_ONCE)].map((page) => ({ folderRef, uids: page }))
   );
 }
 

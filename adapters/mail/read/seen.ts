@@ -2,7 +2,7 @@ import type { CraftContext } from "../../../src/api/context.ts";
 import { fieldOf, show } from "../../../src/errors.ts";
 import type { ImapPool } from "./mailboxes.ts";
 import { movesOf } from "./moves.ts";
-import { byShelf, type MailReference } from "./place.ts";
+import { byFolder, type MailReference } from "./place.ts";
 
 /** Marks messages seen, wherever this context has moved them to. One that is gone needs no mark. */
 export async function markSeen(
@@ -12,11 +12,13 @@ export async function markSeen(
 ): Promise<void> {
   const moves = movesOf(context);
   const failures: unknown[] = [];
-  for (const { shelf, uids } of byShelf(messages.flatMap((each) => moves.follow(each) ?? []))) {
+  for (
+    const { folderRef, uids } of byFolder(messages.flatMap((each) => moves.follow(each) ?? []))
+  ) {
     await pool.use(async (connection) => {
-      await connection.enter(shelf);
+      await connection.enter(folderRef);
       await connection.run(
-        `mark mail in ${show(shelf.folder)} as seen`,
+        `mark mail in ${show(folderRef.folder)} as seen`,
         (client) => client.messageFlagsAdd(uids.join(), ["\\Seen"], { uid: true, silent: true }),
       );
     }).catch((error) => {

@@ -1,12 +1,12 @@
 import type { CraftContext } from "../../../src/api/context.ts";
 import type { Route, Source } from "../../../src/api/adapter.ts";
 import { isRetryable, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
-import { abortable } from "../../../src/resilience/sleep.ts";
+import { abortable } from "../../../src/kit/mod.ts";
 import { hangUp } from "../pool.ts";
 import { ImapConnection } from "./connection.ts";
 import { Deliveries } from "./deliveries.ts";
 import { download, messageIn } from "./download.ts";
-import { Ledger } from "./ledger.ts";
+import { DeliveryLog } from "./delivery_log.ts";
 import { type Mailbox, mailboxOf, poolNamed, READS } from "./mailboxes.ts";
 import type { MailMessage } from "./message.ts";
 import type { MailServerOptions } from "./options.ts";
@@ -24,10 +24,10 @@ async function openDeliveries(
   const { folder, unseen, markSeen } = mailbox.settings;
   const logger = context.logger.child({ route: id });
   const space = `mail:${id}:${mailbox.pool.endpoint.id}/${folder}`;
-  const ledger = new Ledger(named ? context.state : undefined, space, uidValidity);
-  await ledger.load(context.config.fresh === true);
-  if (ledger.cursor > 0) route.resumed = true;
-  if (before || ledger.wasRenumbered) {
+  const log = new DeliveryLog(named ? context.state : undefined, space, uidValidity);
+  await log.load(context.config.fresh === true);
+  if (log.cursor > 0) route.resumed = true;
+  if (before || log.wasRenumbered) {
     logger.warn(
       `The folder ${show(folder)} was renumbered (its UIDVALIDITY changed), so every message ` +
         "that matches counts as new.",
@@ -35,7 +35,7 @@ async function openDeliveries(
   } else if (!named && context.state.durable && !(unseen && markSeen)) {
     logger.warn("This mail route has no id, so the next run delivers the same messages again.");
   }
-  return new Deliveries(context, route, mailbox, uidValidity, ledger);
+  return new Deliveries(context, route, mailbox, uidValidity, log);
 }
 
 function isNewerFormat(error: unknown): boolean {
@@ -70,7 +70,7 @@ export function mailSource(options: MailServerOptions): Source<MailMessage> {
           connection.select(mailbox.settings.folder, true),
           signal,
         );
-        if (deliveries?.shelf.uidValidity === uidValidity) deliveries.marker.flush();
+        if (deliveries?.folderRef.uidValidity === uidValidity) deliveries.marker.flush();
         else {
           deliveries = await openDeliveries(context, route, mailbox, uidValidity, deliveries);
           running.set(route, deliveries);

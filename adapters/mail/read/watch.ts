@@ -54,7 +54,7 @@ export async function watch(
     const followsSilence = searches && searchAt > 0;
     if (searches) searchAt = Date.now() + (pollIntervalMs ?? renewMs);
     const after = searches ? deliveries.beginSearch() : 0;
-    if (followsSilence) await connection.reenter(deliveries.shelf);
+    if (followsSilence) await connection.reenter(deliveries.folderRef);
     else await connection.sync();
     await redeliver();
     if (searches && !signal.aborted) {

@@ -4,7 +4,7 @@ import type { Exchange } from "../../../src/api/exchange.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import { fs, paths } from "../../../src/platform/files.ts";
 import { bytesOf } from "../../../src/values/plain.ts";
-import { httpClient } from "../../core/http/client.ts";
+import { httpClient } from "../../http/client.ts";
 import { fileError } from "../../file/file_error.ts";
 import { checkInside } from "../../file/safe_path.ts";
 import type { MailAttachmentOptions } from "./options.ts";

@@ -1,7 +1,7 @@
 import type { Destination } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
 import type { Exchange } from "../../../src/api/exchange.ts";
-import { revive } from "../../../src/engine/exchange/exchange.ts";
+import { restoreExchange } from "../../../src/kit/mod.ts";
 import { mergeOptions } from "../../../src/options.ts";
 import type { MaybePromise } from "../../../src/values/maybe_promise.ts";
 import { endpointOf } from "../connection_options.ts";
@@ -34,7 +34,7 @@ export function sender(
       return { messageId, accepted: accepted.length, rejected: rejected.length };
     },
     async send(given) {
-      const exchange = revive(given);
+      const exchange = restoreExchange(given);
       const settings = settingsIn(exchange.context);
       const { auth, replyTo, cc, bcc } = settings;
       const from = settings.from ?? (auth?.user.includes("@") ? auth.user : undefined);

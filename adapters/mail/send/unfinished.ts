@@ -1,5 +1,5 @@
 import type { Exchange } from "../../../src/api/exchange.ts";
-import { onExchangeEnd } from "../../../src/engine/execution/lifetime.ts";
+import { onExchangeEnd } from "../../../src/kit/mod.ts";
 import { fingerprint, sha256 } from "../../../src/values/fingerprint.ts";
 import type { Delivery } from "./delivery.ts";
 import type { MailSendPayload } from "./payload.ts";

@@ -1,13 +1,13 @@
 import type { Destination } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
 import type { Exchange } from "../../../src/api/exchange.ts";
-import { revive } from "../../../src/engine/exchange/exchange.ts";
+import { restoreExchange } from "../../../src/kit/mod.ts";
 import { fieldOf, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { withTimeout } from "../../../src/resilience/timeout.ts";
 import { resolve } from "../../../src/values/resolvable.ts";
-import { publicUrlOf } from "../../core/http/credentials.ts";
-import { checkUrl } from "../../core/http/peer_options.ts";
-import { traceHeadersOf } from "../../core/http/trace_headers.ts";
+import { publicUrlOf } from "../../http/credentials.ts";
+import { checkUrl } from "../../http/peer_options.ts";
+import { traceHeadersOf } from "../../http/trace_headers.ts";
 import { ADAPTER_ID } from "../registry.ts";
 import { jsonTextOf, type ToolResult } from "../tool_result.ts";
 import { failureOf, type Link } from "./link.ts";
@@ -50,7 +50,7 @@ export function mcpCall(options: McpClientOptions): Destination<unknown, unknown
     },
     start: (context) => void linkIn(context),
     async send(given) {
-      const exchange = revive(given);
+      const exchange = restoreExchange(given);
       const { signal } = exchange;
       const link = linkIn(exchange.context);
       const { timeoutMs: timeout = link.timeoutMs } = options;

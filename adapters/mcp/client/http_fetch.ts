@@ -1,8 +1,8 @@
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
-import { badOption } from "../../../src/options.ts";
-import { scrubberOf } from "../../core/http/credentials.ts";
-import { checkedFetch } from "../../core/http/checked_fetch.ts";
-import { isToken } from "../../core/http/peer_options.ts";
+import { badOption } from "../../../src/kit/mod.ts";
+import { scrubberOf } from "../../http/credentials.ts";
+import { checkedFetch } from "../../http/checked_fetch.ts";
+import { isToken } from "../../http/peer_options.ts";
 import type { McpClientAuthOptions } from "./options.ts";
 
 /** How many of a token function's last answers are hidden in errors. */

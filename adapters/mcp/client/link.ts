@@ -7,7 +7,7 @@ import {
 import { CfWorkerJsonSchemaValidator } from "@modelcontextprotocol/client/validators/cf-worker";
 import type { CraftContext } from "../../../src/api/context.ts";
 import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
-import { ownCauseOf } from "../../core/http/checked_fetch.ts";
+import { ownCauseOf } from "../../http/checked_fetch.ts";
 import { type McpToolInfo, registryOf } from "../registry.ts";
 
 /** The way to one server, which connects again by itself. */

@@ -1,8 +1,8 @@
 import type { Exchange } from "../../../src/api/exchange.ts";
 import { fieldOf, show } from "../../../src/errors.ts";
 import type { MaybePromise } from "../../../src/values/maybe_promise.ts";
-import { checkHeaders, checkUrl, isToken } from "../../core/http/peer_options.ts";
-import { MAX_RESPONSE_BYTES } from "../../core/http/reply.ts";
+import { checkHeaders, checkUrl, isToken } from "../../http/peer_options.ts";
+import { MAX_RESPONSE_BYTES } from "../../http/reply.ts";
 import * as is from "../../../src/options.ts";
 
 /** The credentials for a server that is reached over HTTP. */

@@ -1,8 +1,7 @@
 import type { TypedStoreKey } from "../../../src/api/config.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
 import { show } from "../../../src/errors.ts";
-import { badOption } from "../../../src/options.ts";
-import { abortable } from "../../../src/resilience/sleep.ts";
+import { abortable, badOption } from "../../../src/kit/mod.ts";
 import { DEFAULT_IDENTITY, type Settings } from "../plugin_options.ts";
 import { httpLink } from "./http_link.ts";
 import type { Link } from "./link.ts";

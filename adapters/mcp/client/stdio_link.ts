@@ -1,10 +1,9 @@
 import { type Client, ProtocolErrorCode } from "@modelcontextprotocol/client";
 import type { CraftContext } from "../../../src/api/context.ts";
-import { engineOf } from "../../../src/engine/context/context.ts";
 import { fieldOf, messageOf, notRunning, RoutecraftError, show } from "../../../src/errors.ts";
-import { pause } from "../../../src/resilience/sleep.ts";
+import { pause, timeLeftToStop } from "../../../src/kit/mod.ts";
 import { deferred } from "../../../src/values/maybe_promise.ts";
-import { scrubberOf } from "../../core/http/credentials.ts";
+import { scrubberOf } from "../../http/credentials.ts";
 import type { Settings } from "../plugin_options.ts";
 import { clientOf, failureOf, type Link, registerTools } from "./link.ts";
 import { DEFAULT_LIMITS, type McpStdioClientConfig } from "./options.ts";
@@ -67,7 +66,7 @@ export class StdioLink implements Link {
   async close(): Promise<void> {
     this.#closing.abort();
     this.#refuse(notRunning());
-    const left = engineOf(this.#context).lifecycle.deadline - Date.now();
+    const left = timeLeftToStop(this.#context);
     await this.#session?.child.end(Math.max(left, LEAST_CLOSE_MS));
   }
 

@@ -1,7 +1,7 @@
 import type { Client } from "@modelcontextprotocol/client";
 import type { CraftContext } from "../../../src/api/context.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
-import { tooLarge } from "../../core/http/checked_fetch.ts";
+import { tooLarge } from "../../http/checked_fetch.ts";
 import { LineTransport } from "../line_transport.ts";
 import { type Child, startChild } from "./child.ts";
 import { DEFAULT_LIMITS, type McpStdioClientConfig } from "./options.ts";

@@ -1,11 +1,11 @@
 import type { ServerContext } from "@modelcontextprotocol/server";
 import type { Settlement } from "../../../src/api/adapter.ts";
 import type { ExchangeHeaders } from "../../../src/api/exchange.ts";
-import { engineOf } from "../../../src/engine/context/context.ts";
 import { messageOf, notRunning, RoutecraftError, show } from "../../../src/errors.ts";
 import { HeadersKeys, isReservedHeader } from "../../../src/headers.ts";
-import { PRINCIPAL, type Principal } from "../../core/auth.ts";
-import { traceHeadersOf } from "../../core/http/trace_headers.ts";
+import { deferred } from "../../../src/values/maybe_promise.ts";
+import { PRINCIPAL, type Principal } from "../../auth/auth.ts";
+import { traceHeadersOf } from "../../http/trace_headers.ts";
 import { dropText, failureText, resultOf, textResult, type ToolResult } from "../tool_result.ts";
 import { CALL, type Call } from "./notify.ts";
 import type { Tool, Toolbox } from "./toolbox.ts";
@@ -22,10 +22,10 @@ export async function callTool(
 ): Promise<ToolResult> {
   const { context, settings: { maxPending } } = toolbox;
   const { name } = tool.info;
-  const { work } = engineOf(context);
+  const answered = deferred();
   context.emit("plugin:mcp:tool:called", { tool: name, args });
   toolbox.pending++;
-  work.add();
+  context.track(answered.promise);
   try {
     if (context.status !== "running") throw notRunning();
     if (toolbox.pending > maxPending) {
@@ -43,7 +43,7 @@ export async function callTool(
     return textResult(failureText(error), true);
   } finally {
     toolbox.pending--;
-    work.done();
+    answered.resolve();
   }
 }
 

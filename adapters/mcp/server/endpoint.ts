@@ -7,11 +7,11 @@ import {
 } from "@modelcontextprotocol/server";
 import type { HonoRequest } from "hono";
 import { messageOf } from "../../../src/errors.ts";
-import { authenticate, PRINCIPAL } from "../../core/auth.ts";
-import { BodyReader, limitBody } from "../../core/http/body.ts";
-import { decodeText } from "../../core/http/media.ts";
-import { headersOf } from "../../core/http/request_headers.ts";
-import { Refusal } from "../../core/http/refusal.ts";
+import { authenticate, PRINCIPAL } from "../../auth/auth.ts";
+import { BodyReader, limitBody } from "../../http/body.ts";
+import { decodeText } from "../../http/media.ts";
+import { headersOf } from "../../http/request_headers.ts";
+import { Refusal } from "../../http/refusal.ts";
 import { guardOf, refusal } from "./guard.ts";
 import { serverOf } from "./protocol.ts";
 import { Sessions } from "./sessions.ts";

@@ -1,10 +1,10 @@
-import { engineOf, hostOf } from "../../../src/engine/context/context.ts";
+import { hostOf, timeLeftToStop } from "../../../src/kit/mod.ts";
 import { readEnv } from "../../../src/platform/env.ts";
 import { serve } from "../../../src/platform/serve.ts";
-import { METHODS } from "../../core/http/methods.ts";
-import { problem } from "../../core/http/refusal.ts";
-import { mount } from "../../core/http/site.ts";
-import { isLoopback } from "../../core/loopback.ts";
+import { METHODS } from "../../http/methods.ts";
+import { problem } from "../../http/refusal.ts";
+import { mount } from "../../http/server.ts";
+import { isLoopback } from "../../../src/values/loopback.ts";
 import { OWNER } from "../plugin_options.ts";
 import { endpointOf } from "./endpoint.ts";
 import type { Toolbox } from "./toolbox.ts";
@@ -34,7 +34,7 @@ export async function serveHttp(toolbox: Toolbox): Promise<void> {
   );
   context.onStop(async () => {
     await close();
-    const left = engineOf(context).lifecycle.deadline - Date.now();
+    const left = timeLeftToStop(context);
     const server = await opening?.catch(() => undefined);
     await server?.close(Math.max(left - LEAST_GRACE_MS, LEAST_GRACE_MS));
   });

@@ -1,6 +1,6 @@
 import type { ServerContext } from "@modelcontextprotocol/server";
 import type { Exchange } from "../../../src/api/exchange.ts";
-import { getLocal } from "../../../src/engine/execution/lifetime.ts";
+import { getLocal } from "../../../src/kit/mod.ts";
 import { messageOf } from "../../../src/errors.ts";
 import { redactor, redactText } from "../../../src/logging/redact.ts";
 import * as is from "../../../src/options.ts";

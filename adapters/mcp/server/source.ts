@@ -2,7 +2,7 @@ import type { Destination, Source } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
 import { direct } from "../../../src/builtin/direct.ts";
 import { show } from "../../../src/errors.ts";
-import { whenAborted } from "../../../src/resilience/sleep.ts";
+import { whenAborted } from "../../../src/kit/mod.ts";
 import { type StandardSchema, standardSchema } from "../../../src/values/standard_schema.ts";
 import { ADAPTER_ID, type McpToolAnnotations } from "../registry.ts";
 import { argumentsSchemaOf, resultSchemaOf } from "../tool_schemas.ts";

@@ -1,7 +1,7 @@
 import { ProtocolErrorCode } from "@modelcontextprotocol/server";
 import { serveStdio } from "@modelcontextprotocol/server/stdio";
 import { messageOf } from "../../../src/errors.ts";
-import { badOption } from "../../../src/options.ts";
+import { badOption } from "../../../src/kit/mod.ts";
 import { globals } from "../../../src/platform/runtime.ts";
 import { nextTurn } from "../../../src/platform/turn.ts";
 import { LineTransport } from "../line_transport.ts";

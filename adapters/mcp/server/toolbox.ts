@@ -1,11 +1,10 @@
 import type { Handler, Route } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
-import { engineOf, hostOf } from "../../../src/engine/context/context.ts";
+import { hostOf } from "../../../src/kit/mod.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
 import type { StandardSchema } from "../../../src/values/standard_schema.ts";
 import type { Settings } from "../plugin_options.ts";
 import { type McpToolInfo, registryOf } from "../registry.ts";
-import { serveHttp } from "./http.ts";
 
 /** A running `mcp()` route. */
 export interface Tool {
@@ -24,9 +23,16 @@ export class Toolbox {
   readonly exposed = new Map<string, Tool>();
   /** How many calls are unanswered. */
   pending = 0;
+  readonly #serve: (toolbox: Toolbox) => Promise<void>;
   #opening: Promise<void> | undefined;
 
-  constructor(context: CraftContext, settings: Settings) {
+  /** `serve` opens the transport. */
+  constructor(
+    context: CraftContext,
+    settings: Settings,
+    serve: (toolbox: Toolbox) => Promise<void>,
+  ) {
+    this.#serve = serve;
     this.context = context;
     this.settings = settings;
   }
@@ -62,12 +68,11 @@ export class Toolbox {
   }
 
   async #open(): Promise<void> {
-    const { context, settings } = this;
+    const { context } = this;
     // A replay of dead letters runs beside the real server.
-    if (engineOf(context).lifecycle.withoutSources) return;
+    if (hostOf(context).onlyReplays) return;
     context.once("context:started", () => this.#announce());
-    if (settings.transport === "http" || hostOf(context).startedBy) await serveHttp(this);
-    else (await import("./stdio.ts")).serveOnStdio(this);
+    await this.#serve(this);
   }
 
   #announce(): void {

@@ -5,7 +5,7 @@
  */
 import { Buffer } from "node:buffer";
 import { RoutecraftError } from "../../../src/errors.ts";
-import { newerFormat } from "../../../src/state/codec.ts";
+import { newerFormat } from "../../../src/kit/mod.ts";
 import type { RawEvent } from "../../bus/adapter.ts";
 
 const VERSION = "1";

@@ -1,5 +1,5 @@
 import { fieldOf, isRetryable } from "../../../src/errors.ts";
-import { pause } from "../../../src/resilience/sleep.ts";
+import { pause } from "../../../src/kit/mod.ts";
 
 const PROBE_EVERY_MS = 500;
 

@@ -1,7 +1,6 @@
 import type { Redis } from "ioredis";
 import { RoutecraftError } from "../../../src/errors.ts";
-import { Queue } from "../../../src/values/queue.ts";
-import { WaitGroup } from "../../../src/values/wait_group.ts";
+import { type PendingWrite, WriteQueue } from "../../../src/kit/mod.ts";
 import type { RawEvent } from "../../bus/adapter.ts";
 import { type Connection, isFull } from "../connection.ts";
 import { keysOf, streamOf, writeFields } from "./entry.ts";
@@ -9,28 +8,24 @@ import { PublishHealth } from "./publish_health.ts";
 import { TRIM } from "./scripts.ts";
 
 const MAX_WAITING = 100_000;
-const GROUP_EVENTS = 1000;
-/** A group must be sent well within the timeout, however large its events are. */
-const GROUP_BYTES = 4 * 2 ** 20;
 /** Redis trims whole nodes of up to this many entries, so trying more often would gain little. */
 const TRIM_EVERY = 100;
 
 /** The stream of the topic with no name, which never exists. */
 const NO_STREAM = streamOf("");
 
-interface Waiting {
-  event: RawEvent;
-  resolve(): void;
-  reject(error: unknown): void;
-}
+type Waiting = PendingWrite<RawEvent>;
 
 /** Appends events in order. Those that arrive during one round trip share the next. */
 export class Publisher {
   readonly health = new PublishHealth(() => this.#probe());
-  readonly #sending = new WaitGroup();
   readonly #connection: Connection;
   readonly #maxLen: number;
-  readonly #waiting = new Queue<Waiting>();
+  // A group must be sent well within the timeout, however large its events are.
+  readonly #queue = new WriteQueue<RawEvent>((group) => this.#sendGroup(group), {
+    bytesOf: ({ payload }) => payload.length,
+    eager: true,
+  });
   readonly #sinceTrim = new Map<string, number>();
 
   constructor(connection: Connection, maxLen: number) {
@@ -39,48 +34,30 @@ export class Publisher {
   }
 
   publish(event: RawEvent): Promise<void> {
-    return new Promise((resolve, reject) => {
-      if (this.#waiting.size >= MAX_WAITING) {
-        throw new RoutecraftError("RC6003", `${MAX_WAITING} events already wait to be published.`, {
-          suggestion: "Await some before publishing more.",
-        });
-      }
-      this.#waiting.push({ event, resolve, reject });
-      if (this.#sending.count > 0) return;
-      this.#sending.add();
-      Promise.resolve().then(() => this.#sendAll());
-    });
+    if (this.#queue.size < MAX_WAITING) return this.#queue.add(event);
+    return Promise.reject(
+      new RoutecraftError("RC6003", `${MAX_WAITING} events already wait to be published.`, {
+        suggestion: "Await some before publishing more.",
+      }),
+    );
   }
 
   /** Resolves when all that was published has been sent. */
   async close(): Promise<void> {
-    await this.#sending.idle();
+    await this.#queue.idle();
     this.health.close();
   }
 
-  async #sendAll(): Promise<void> {
-    while (this.#waiting.size > 0) {
-      const group: Waiting[] = [];
-      for (let bytes = 0; bytes < GROUP_BYTES && group.length < GROUP_EVENTS;) {
-        const next = this.#waiting.shift();
-        if (!next) break;
-        group.push(next);
-        bytes += next.event.payload.length;
-      }
-      try {
-        await this.#connection.run((client) => this.#send(client, group));
-        this.health.succeeded();
-      } catch (error) {
-        this.health.failed(error);
-        // With the server away, those behind would each wait for a timeout of their own.
-        if ((error as RoutecraftError).code === "RC5010") {
-          while (this.#waiting.size > 0) group.push(this.#waiting.shift()!);
-        }
-        // Rejecting one that was stored, and so has resolved, does nothing.
-        for (const { reject } of group) reject(error);
-      }
+  async #sendGroup(group: Waiting[]): Promise<void> {
+    try {
+      await this.#connection.run((client) => this.#send(client, group));
+      this.health.succeeded();
+    } catch (error) {
+      this.health.failed(error);
+      // With the server away, those behind would each wait for a timeout of their own.
+      if ((error as RoutecraftError).code === "RC5010") this.#queue.failWaiting(error);
+      throw error;
     }
-    this.#sending.done();
   }
 
   async #send(client: Redis, group: Waiting[]): Promise<void> {
@@ -99,7 +76,7 @@ export class Publisher {
 
   /** Resolves the events that Redis stores. Gives the error of each, or `null`. */
   async #append(client: Redis, group: Waiting[]): Promise<(Error | null)[]> {
-    const add = (target: Pick<Redis, "xadd">, { event }: Waiting): Promise<unknown> =>
+    const add = (target: Pick<Redis, "xadd">, { item: event }: Waiting): Promise<unknown> =>
       target.xadd(writeFields(event, [streamOf(event.eventType), "*"]) as never);
     let errors: (Error | null)[];
     if (group.length === 1) errors = [await add(client, group[0]).then(() => null, (e) => e)];
@@ -117,7 +94,7 @@ export class Publisher {
     const due = new Set<string>();
     // Computed topics may be without number. Forgetting a count only brings its trim forward.
     if (this.#sinceTrim.size > 10_000) this.#sinceTrim.clear();
-    for (const { event: { eventType } } of group) {
+    for (const { item: { eventType } } of group) {
       const count = this.#sinceTrim.get(eventType) ?? 0;
       if (count === 0) due.add(eventType);
       this.#sinceTrim.set(eventType, (count + 1) % TRIM_EVERY);

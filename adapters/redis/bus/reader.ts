@@ -1,10 +1,9 @@
 import { RoutecraftError } from "../../../src/errors.ts";
-import { backoffAfter } from "../../../src/resilience/retry.ts";
-import { pause } from "../../../src/resilience/sleep.ts";
+import { backoffAfter, pause } from "../../../src/kit/mod.ts";
 import type { Delivery, EventReader, ReaderOptions } from "../../bus/adapter.ts";
 import { type Connection, RECONNECT } from "../connection.ts";
 import { decodeEntry, type Entry, keysOf, type RawEntry, readEntry } from "./entry.ts";
-import { Holdings } from "./holdings.ts";
+import { PendingEntries } from "./pending.ts";
 import type { Renewer } from "./renewer.ts";
 import { CLAIM, DESTROY, JOIN, ONLY_RETURNED_MS, RENEW_IDLE } from "./scripts.ts";
 
@@ -31,7 +30,7 @@ export class StreamReader implements EventReader {
   readonly #tuning: Tuning;
   readonly #keys: string[];
   readonly #names: [group: string, consumer: string];
-  readonly #holdings: Holdings;
+  readonly #pending: PendingEntries;
   readonly #renewer: Renewer;
   readonly #closing = new AbortController();
   /** Where the group is made if it is missing. All up to there is known to be done. */
@@ -61,7 +60,7 @@ export class StreamReader implements EventReader {
     this.#keys = keysOf(options.topic);
     this.#names = [options.group, consumer];
     this.#resumeAfter = options.startFrom === "now" ? "$" : "0-0";
-    this.#holdings = new Holdings(
+    this.#pending = new PendingEntries(
       shared,
       this.#keys,
       this.#names,
@@ -104,7 +103,7 @@ export class StreamReader implements EventReader {
   }
 
   holds(delivery: Delivery): boolean {
-    return this.#holdings.has(delivery);
+    return this.#pending.has(delivery);
   }
 
   renewIfDue(): Promise<void> | undefined {
@@ -112,22 +111,22 @@ export class StreamReader implements EventReader {
   }
 
   ack(delivery: Delivery): void {
-    this.#holdings.ack(delivery);
+    this.#pending.ack(delivery);
   }
 
   recordAttempt(delivery: Delivery): void {
-    this.#holdings.renew([delivery]).catch((error) => this.#lost(error));
+    this.#pending.renew([delivery]).catch((error) => this.#lost(error));
   }
 
   deadLetter(delivery: Delivery, topic: string, metadata: Map<string, string>): Promise<void> {
-    return this.#holdings.bury(delivery, topic, metadata);
+    return this.#pending.bury(delivery, topic, metadata);
   }
 
   async close(): Promise<void> {
     this.#closing.abort();
     // Once the socket is gone, Redis can give this consumer nothing more.
     await Promise.all([this.#blocking.close(), this.#stopRenewing?.()]);
-    await this.#holdings.handBack("all");
+    await this.#pending.handBack("all");
     if (!this.#options.temporary) return;
     await this.#shared.run((client) => DESTROY(client, this.#keys, this.#names));
   }
@@ -149,9 +148,9 @@ export class StreamReader implements EventReader {
 
   async #recover(): Promise<void> {
     await this.#join();
-    await this.#holdings.renew();
+    await this.#pending.renew();
     // The reply to a read may have been lost with the connection.
-    await this.#holdings.handBack("strays");
+    await this.#pending.handBack("strays");
     this.#graceUntil = performance.now() + this.#tuning.claimIdleMs / 2;
     this.#sweepAt = 0;
   }
@@ -161,8 +160,8 @@ export class StreamReader implements EventReader {
       // Sent together, because a handler that computes may run before the first reply is read.
       await Promise.all([
         this.#join(),
-        this.#holdings.sendAcks(),
-        this.#holdings.renew(),
+        this.#pending.sendAcks(),
+        this.#pending.renew(),
         this.#isReading && this.#renewUnread(),
       ]);
       // A consumer that is busy with a slow event makes no read that could say so.
@@ -172,7 +171,7 @@ export class StreamReader implements EventReader {
     }
   }
 
-  /** The reply to a read may wait in its socket, unknown to the holdings, while handlers compute. */
+  /** The reply to a read may wait in its socket, unknown to the pending, while handlers compute. */
   #renewUnread(): Promise<unknown> {
     const { claimIdleMs, count } = this.#tuning;
     const idleMs = Math.ceil(claimIdleMs / 8);
@@ -184,7 +183,7 @@ export class StreamReader implements EventReader {
     const idleMs = performance.now() < this.#graceUntil ? ONLY_RETURNED_MS : claimIdleMs;
     // One death may be chance, and takes all that the consumer held. From the second, each runs alone.
     const aloneFrom = Math.min(2, maxClaims);
-    await this.#holdings.sendAcks();
+    await this.#pending.sendAcks();
     const claimed = await this.#shared.run((client) =>
       CLAIM(client, this.#keys, this.#names, idleMs, count, aloneFrom)
     );
@@ -204,7 +203,7 @@ export class StreamReader implements EventReader {
     const { count } = this.#tuning;
     const reply = await this.#blocking.run(async (client) => {
       const pipeline = client.pipeline();
-      this.#holdings.addAcksTo(pipeline);
+      this.#pending.addAcksTo(pipeline);
       const from = ["STREAMS", this.#keys[0], ">"] as const;
       pipeline.xreadgroupBuffer("GROUP", ...this.#names, "COUNT", count, "BLOCK", blockMs, ...from);
       const results = (await pipeline.exec())!;
@@ -237,9 +236,9 @@ export class StreamReader implements EventReader {
       suspect,
       refusal: claims > this.#tuning.maxClaims ? keepsKilling(claims) : refusal,
     };
-    if (!this.#holdings.add(delivery, claims)) return undefined;
+    if (!this.#pending.add(delivery, claims)) return undefined;
     if (!onlyFor || onlyFor === this.#options.group) return delivery;
-    this.#holdings.ack(delivery);
+    this.#pending.ack(delivery);
   }
 }
 

@@ -1,8 +1,7 @@
 import type { DirectMessage } from "../../../src/api/direct.ts";
 import type { Exchange } from "../../../src/api/exchange.ts";
 import { RoutecraftError, show } from "../../../src/errors.ts";
-import { backoffAfter } from "../../../src/resilience/retry.ts";
-import { pause } from "../../../src/resilience/sleep.ts";
+import { backoffAfter, pause } from "../../../src/kit/mod.ts";
 import { withTimeout } from "../../../src/resilience/timeout.ts";
 import { deferred } from "../../../src/values/maybe_promise.ts";
 import { type Connection, RECONNECT } from "../connection.ts";

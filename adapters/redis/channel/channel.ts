@@ -1,7 +1,7 @@
 import type { CraftContext } from "../../../src/api/context.ts";
 import type { DirectChannel, DirectChannelType, DirectMessage } from "../../../src/api/direct.ts";
 import type { Exchange } from "../../../src/api/exchange.ts";
-import { sharedIn } from "../../../src/engine/context/context.ts";
+import { sharedIn } from "../../../src/kit/mod.ts";
 import { readEnv } from "../../../src/platform/env.ts";
 import { checkConnectionOptions, Connection, type RedisConnectionOptions } from "../connection.ts";
 import { Caller } from "./caller.ts";

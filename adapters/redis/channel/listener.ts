@@ -1,8 +1,7 @@
 import type { DirectMessage } from "../../../src/api/direct.ts";
 import { messageOf } from "../../../src/errors.ts";
 import type { Logger } from "../../../src/logging/logger.ts";
-import { backoffAfter } from "../../../src/resilience/retry.ts";
-import { pause } from "../../../src/resilience/sleep.ts";
+import { backoffAfter, pause } from "../../../src/kit/mod.ts";
 import { WaitLine } from "../../../src/resilience/wait_line.ts";
 import { WaitGroup } from "../../../src/values/wait_group.ts";
 import { type Connection, RECONNECT } from "../connection.ts";

@@ -7,7 +7,7 @@ import type { DirectMessage } from "../../../src/api/direct.ts";
 import type { ExchangeHeaders } from "../../../src/api/exchange.ts";
 import { type ErrorCode, fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
 import { HeadersKeys } from "../../../src/headers.ts";
-import { decodeValue, encodeValue, newerFormat } from "../../../src/state/codec.ts";
+import { decodeValue, encodeValue, newerFormat } from "../../../src/kit/mod.ts";
 import { inboundHeaders } from "../../bus/headers.ts";
 
 const VERSION = 1;

@@ -5,7 +5,7 @@ import {
   type FileDescriptorProto,
   FileDescriptorSetSchema,
 } from "@bufbuild/protobuf/wkt";
-import { badOption } from "../../../src/options.ts";
+import { badOption } from "../../../src/kit/mod.ts";
 import { fromBase64 } from "../../../src/values/base64.ts";
 
 /** Comments by full name, such as `orders.v1.Item.sku`. An enum's values are named under it. */

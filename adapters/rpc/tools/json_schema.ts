@@ -8,7 +8,7 @@ import {
 } from "@bufbuild/protobuf";
 import { FeatureSet_FieldPresence as Presence } from "@bufbuild/protobuf/wkt";
 import * as validate from "@bufbuild/protovalidate/gen/buf/validate/validate_pb.js";
-import type { JsonSchema } from "../../core/json_schema.ts";
+import type { JsonSchema } from "../../schema/json_schema.ts";
 import type { Comments } from "./comments.ts";
 import { keySchema, scalarSchema, type Side, wellKnownSchema } from "./plain_types.ts";
 import { admits, allowedValues, celNotes, describe, withRules } from "./rules.ts";

@@ -6,10 +6,10 @@ import {
 import { Code, ConnectError, createContextValues } from "@connectrpc/connect";
 import type { UniversalClientFn } from "@connectrpc/connect/protocol";
 import type { Exchange } from "../../../src/api/exchange.ts";
-import { nameOfMethod } from "../../interceptors/failures.ts";
+import { nameOfMethod } from "../interceptors/failures.ts";
 import { CALLING_EXCHANGE } from "../call.ts";
 import { callError } from "../client_error.ts";
-import type { Answer } from "../switchboard.ts";
+import type { Answer } from "../answer.ts";
 import { transportOver } from "../transport.ts";
 
 const VIOLATIONS_IN_MESSAGE = 20;
@@ -29,9 +29,9 @@ function withEveryViolation(error: unknown): unknown {
   return new ConnectError(all.slice(0, VIOLATIONS_IN_MESSAGE).map(lineOf).join("; "), error.code);
 }
 
-/** Calls a method through a server's own door, with no network between. */
+/** Calls a method through a server's own answerer, with no network between. */
 export async function callLocally(
-  door: Answer,
+  answer: Answer,
   method: DescMethodUnary,
   exchange: Exchange<Message>,
   headers: Headers,
@@ -39,7 +39,7 @@ export async function callLocally(
   const httpClient: UniversalClientFn = async (request) => {
     const contextValues = createContextValues().set(CALLING_EXCHANGE, exchange);
     const incoming = { ...request, body: request.body!, signal: request.signal!, contextValues };
-    const { status, header, body } = await door(
+    const { status, header, body } = await answer(
       { ...incoming, httpVersion: "2" },
       Promise.resolve(),
     );

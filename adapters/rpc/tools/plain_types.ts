@@ -1,8 +1,8 @@
 // The JSON forms of protobuf's scalars and well-known types.
 import { type DescMessage, ScalarType } from "@bufbuild/protobuf";
 import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
-import type { JsonSchema } from "../../core/json_schema.ts";
-import { rangeOf } from "../../interceptors/message.ts";
+import type { JsonSchema } from "../../schema/json_schema.ts";
+import { rangeOf } from "../interceptors/message.ts";
 
 /** Whether a schema is of what a tool takes, or of what it gives. */
 export type Side = "input" | "output";

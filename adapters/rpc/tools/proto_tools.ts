@@ -4,20 +4,20 @@ import type { Destination, Source } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
 import type { RouteDefinition } from "../../../src/api/route.ts";
 import { craft } from "../../../src/dsl/craft.ts";
-import { getLocal } from "../../../src/engine/execution/lifetime.ts";
+import { getLocal } from "../../../src/kit/mod.ts";
 import { fieldOf } from "../../../src/errors.ts";
-import { nameOfMethod } from "../../interceptors/failures.ts";
+import { nameOfMethod } from "../interceptors/failures.ts";
 import { CALL, type Call } from "../../mcp/server/notify.ts";
 import { mcpTool } from "../../mcp/server/source.ts";
 import { headersOf } from "../client.ts";
 import { checkHeaders, type RpcClientOptions } from "../client_options.ts";
 import { registryOf } from "../files.ts";
 import { registryRule } from "../options.ts";
-import { BOARD } from "../plugin.ts";
+import { DISPATCHER } from "../plugin.ts";
 import type { DescMethod, DescService, Registry } from "../protobuf_types.ts";
 import { boards, type RpcServer } from "../server.ts";
 import { ADAPTER_ID } from "../source.ts";
-import type { Answer } from "../switchboard.ts";
+import type { Answer } from "../answer.ts";
 import { type Comments, commentsOf, filesIn, HOW_TO_BUILD } from "./comments.ts";
 import { jsonSchemaOf } from "./json_schema.ts";
 import { callLocally } from "./local_call.ts";
@@ -54,14 +54,14 @@ function callOf(
   registry: Registry,
 ): Destination<Message, object> {
   const address = nameOfMethod(method);
-  const doors = new WeakMap<CraftContext, Answer>();
+  const answerers = new WeakMap<CraftContext, Answer>();
   return {
     adapterId: ADAPTER_ID,
     address,
     async start(context) {
-      const board = server ? boards.get(server) : await context.getStore(BOARD);
-      const entry = board?.methods.byPath.get(`/${address}`);
-      if (entry && !entry.missing) return void doors.set(context, board!.door());
+      const dispatcher = server ? boards.get(server) : await context.getStore(DISPATCHER);
+      const entry = dispatcher?.methods.byPath.get(`/${address}`);
+      if (entry && !entry.missing) return void answerers.set(context, dispatcher!.answerer());
       const suggestion = "Add a route from its rpc(), give `server`, or leave it out of `methods`.";
       throw is.badOption(OWNER, `nothing serves ${address}`, suggestion);
     },
@@ -69,7 +69,12 @@ function callOf(
       const headers = await headersOf(given, exchange);
       const token = getLocal<Call>(exchange, CALL)?.authorization;
       if (token && !headers.has("authorization")) headers.set("authorization", token);
-      const response = await callLocally(doors.get(exchange.context)!, method, exchange, headers);
+      const response = await callLocally(
+        answerers.get(exchange.context)!,
+        method,
+        exchange,
+        headers,
+      );
       return resultOf(method.output, response, registry);
     },
   };

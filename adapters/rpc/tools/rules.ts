@@ -5,7 +5,7 @@ import {
   FieldRulesSchema,
   type Rule,
 } from "@bufbuild/protovalidate/gen/buf/validate/validate_pb.js";
-import type { JsonSchema } from "../../core/json_schema.ts";
+import type { JsonSchema } from "../../schema/json_schema.ts";
 
 /** The rules of one type, in JSON, such as `{ minLen: "3" }`. */
 type Rules = Record<string, unknown>;

@@ -8,7 +8,7 @@ import {
 } from "@bufbuild/protobuf";
 import { fieldOf, messageOf } from "../../../src/errors.ts";
 import type { StandardSchema } from "../../../src/values/standard_schema.ts";
-import type { JsonSchema } from "../../core/json_schema.ts";
+import type { JsonSchema } from "../../schema/json_schema.ts";
 import { isObjectInJson } from "./json_schema.ts";
 
 type Validate = StandardSchema["~standard"]["validate"];

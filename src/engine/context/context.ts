@@ -4,6 +4,7 @@ import type { ContextStatus, CraftContext, Totals } from "../../api/context.ts";
 import type { DeadLetters } from "../../api/dead_letters.ts";
 import type { EventHandler } from "../../api/events.ts";
 import type { ExchangeHeaders } from "../../api/exchange.ts";
+import type { Host } from "../../api/host.ts";
 import type { Routes } from "../../api/route.ts";
 import { messageOf, notRunning } from "../../errors.ts";
 import { createLogger, type Logger } from "../../logging/logger.ts";
@@ -12,28 +13,22 @@ import { randomId } from "../../platform/random_id.ts";
 import { memoryState } from "../../state/memory.ts";
 import type { StateStore } from "../../state/store.ts";
 import { Engine } from "./engine.ts";
-import { Host } from "./host.ts";
 
 const ENGINE = Symbol.for("routecraft.engine");
-const HOST = Symbol.for("routecraft.host");
 
-export function isContext(value: unknown): value is CraftContext {
-  return typeof value === "object" && value !== null && ENGINE in value;
-}
-
+/**
+ * Where an adapter meets the platform that calls `context.fetch` and `context.scheduled`.
+ *
+ * ```ts ignore
+ * if (!hostOf(context).startedBy) await openOwnPort();
+ * ```
+ */
 export function hostOf(context: CraftContext): Host {
-  return (context as Context)[HOST];
+  return engineOf(context).host;
 }
 
 export function engineOf(context: CraftContext): Engine {
   return (context as Context)[ENGINE];
-}
-
-/** What the store holds under `key`, made on first need: a pool, a server, a set of open files. */
-export function sharedIn<Value>(context: CraftContext, key: symbol, create: () => Value): Value {
-  let value = context.getStore(key) as Value | undefined;
-  if (value === undefined) context.setStore(key, value = create());
-  return value;
 }
 
 export class Context implements CraftContext {
@@ -42,14 +37,13 @@ export class Context implements CraftContext {
   readonly logger: Logger;
   readonly state: StateStore;
   readonly [ENGINE]: Engine;
-  readonly [HOST]: Host = new Host(this);
   readonly fetch: CraftContext["fetch"] = (request, bindings, invocation) =>
-    this[HOST].fetch(request, bindings, invocation);
+    this[ENGINE].host.fetch(request, bindings, invocation);
   readonly scheduled: CraftContext["scheduled"] = (tick, bindings, invocation) =>
-    this[HOST].scheduled(tick, bindings, invocation);
+    this[ENGINE].host.scheduled(tick, bindings, invocation);
   /** `deno serve` calls this on its default export, once its own port is open. */
   readonly onListen = ({ hostname, port }: { hostname: string; port: number }): void => {
-    if (this.status === "new") this[HOST].startedBy = "fetch";
+    if (this.status === "new") this[ENGINE].host.startedBy = "fetch";
     this.logger.info(`Listening on http://${hostname}:${port}`);
     followDenoServe(this);
   };

@@ -1,7 +1,7 @@
 import type { CraftContext, Totals } from "../../api/context.ts";
 import type { DeadLetters } from "../../api/dead_letters.ts";
 import type { Routes } from "../../api/route.ts";
-import { definitionsOf } from "../../dsl/routes.ts";
+import { definitionsOf } from "../../routes.ts";
 import { RoutecraftError, show } from "../../errors.ts";
 import { Emitter } from "../../events/emitter.ts";
 import { nextTurn } from "../../platform/turn.ts";
@@ -16,6 +16,7 @@ import type { Shared } from "../route/shared.ts";
 import { createDeadLetters, type ReplayTarget } from "../stored/dead_letters.ts";
 import { LetterStore } from "../stored/letter_store.ts";
 import { Lifecycle, type LifecycleTarget } from "./lifecycle.ts";
+import { PlatformCalls } from "./platform_calls.ts";
 
 /** What is behind a context's public interface: its routes, and what they share. */
 export class Engine implements Shared, ReplayTarget, LifecycleTarget {
@@ -23,6 +24,7 @@ export class Engine implements Shared, ReplayTarget, LifecycleTarget {
   readonly emitter: Emitter;
   readonly endpoints: Endpoints;
   readonly deadLetters: DeadLetters;
+  readonly host: PlatformCalls;
   readonly lifecycle: Lifecycle;
   readonly routes = new Map<string, RunningRoute>();
   /** Unfinished work that belongs to no route. */
@@ -38,6 +40,7 @@ export class Engine implements Shared, ReplayTarget, LifecycleTarget {
     this.endpoints = new Endpoints(context);
     this.#letters = new LetterStore(context);
     this.deadLetters = createDeadLetters(this.#letters, this);
+    this.host = new PlatformCalls(context);
     this.lifecycle = new Lifecycle(this);
   }
 
@@ -47,7 +50,7 @@ export class Engine implements Shared, ReplayTarget, LifecycleTarget {
 
   startWithoutSources(): Promise<void> {
     if (this.lifecycle.status === "new") {
-      this.lifecycle.withoutSources = true;
+      this.host.onlyReplays = true;
       // This run only adds to what an earlier one wrote, so outputs must not be emptied.
       for (const route of this.routes.values()) route.resumed = true;
     }

@@ -1,5 +1,6 @@
 import type { Source } from "../../api/adapter.ts";
 import type { ContextStatus, Totals } from "../../api/context.ts";
+import type { Host } from "../../api/host.ts";
 import { messageOf, notRunning, RoutecraftError } from "../../errors.ts";
 import { nextTurn } from "../../platform/turn.ts";
 import { finishesWithin } from "../../resilience/sleep.ts";
@@ -20,14 +21,13 @@ const answersRoutes = ({ route }: Supervisor): boolean => !!route.definition.sou
 /** What the lifecycle needs of the engine. */
 export interface LifecycleTarget extends Shared {
   readonly routes: ReadonlyMap<string, RunningRoute>;
+  readonly host: Host;
   drain(): Promise<void>;
 }
 
 /** Starts and stops a context, in the order that loses nothing. */
 export class Lifecycle {
   status: ContextStatus = "new";
-  /** Whether only the routes that answer other routes were started, as a replay needs. */
-  withoutSources = false;
   /** When a stop that has begun must be over, in epoch milliseconds. */
   deadline = Infinity;
   readonly cleanUps: (() => unknown)[] = [];
@@ -129,7 +129,7 @@ export class Lifecycle {
     let refusal: RoutecraftError | undefined;
     try {
       await Promise.all(all.filter(answersRoutes).map((each) => each.start()));
-      if (!this.withoutSources) {
+      if (!this.#engine.host.onlyReplays) {
         await Promise.all(all.filter((each) => !answersRoutes(each)).map((each) => each.start()));
       }
       // A source with no `onReady` that fails at once has not started either.

@@ -102,8 +102,15 @@ export function openExchange(
   );
 }
 
-/** Gives `{ ...exchange }` back its `logger` and `signal`, which are getters and do not spread. */
-export function revive<Body>(exchange: Exchange<Body>): Exchange<Body> {
+/**
+ * Gives a copy made with `{ ...exchange }` its `logger` and `signal` back, which are getters and so
+ * are not copied. A destination that user code may call with such a copy starts with this.
+ *
+ * ```ts ignore
+ * send: (given) => post(url, { signal: restoreExchange(given).signal }),
+ * ```
+ */
+export function restoreExchange<Body>(exchange: Exchange<Body>): Exchange<Body> {
   if (exchange instanceof LiveExchange) return exchange;
   const { context, id, body, headers } = exchange;
   return new LiveExchange(context, id, body, headers, scopeRefOf(exchange) ?? new Scope());

@@ -50,7 +50,8 @@ export function splitStep(splitter: unknown = elementsOf): StepDefinition {
 
         let verdict: Verdict;
         try {
-          verdict = await runWrapped(list, listing);
+          const listed = runWrapped(list, listing);
+          verdict = listed instanceof Promise ? await listed : listed;
           // After some children, an `onError()` that returned nothing only ends the items.
           const hasItems = isListed || run.count === 0 || listing.body !== parent.body;
           if (!verdict && hasItems) {

@@ -11,7 +11,18 @@ import { loopbackCertificate, openssl } from "../../support/certificate.ts";
 import { latch } from "../../support/fake_time.ts";
 import { freePort, testNeeding } from "../../support/peers.ts";
 import { fail, through } from "../../support/routes.ts";
-import { aborted, echo, from, gather, peek, say, spell, WAYS, withRoutes, withServer } from "../serving.ts";
+import {
+  aborted,
+  echo,
+  from,
+  gather,
+  peek,
+  say,
+  spell,
+  WAYS,
+  withRoutes,
+  withServer,
+} from "../serving.ts";
 
 const texts = ({ bodies }) => bodies.map(({ text }) => text);
 const [a, b] = [{ text: "a" }, { text: "b" }];

@@ -6,7 +6,23 @@ import { getRpcContext, rpc, rpcPlugin } from "@waycraft/waycraft/rpc";
 import { chat } from "../../ai/mocks.ts";
 import { latch } from "../../support/fake_time.ts";
 import { ShapeService } from "../gen/lab/v1/shapes_pb.ts";
-import { aborted, ECHO, echo, failsWith, from, gather, GRPC, HTTP1, notes, peek, say, spell, textsOf, WAYS, withRoutes } from "../serving.ts";
+import {
+  aborted,
+  ECHO,
+  echo,
+  failsWith,
+  from,
+  gather,
+  GRPC,
+  HTTP1,
+  notes,
+  peek,
+  say,
+  spell,
+  textsOf,
+  WAYS,
+  withRoutes,
+} from "../serving.ts";
 
 test("the request is the body and the final body the response, for every kind of method", () =>
   withRoutes(

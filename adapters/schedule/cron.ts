@@ -1,0 +1,122 @@
+import type { MergedOptions, MessageOptions, Settle, Source } from "../../src/api/adapter.ts";
+import type { CronOptions } from "../../src/api/config.ts";
+import type { CraftContext, ScheduledTick } from "../../src/api/context.ts";
+import { hostOf, whenAborted } from "../../src/kit/mod.ts";
+import { HeadersKeys } from "../../src/headers.ts";
+import { runtimeName } from "../../src/platform/runtime.ts";
+import { pauseUntil } from "../../src/resilience/sleep.ts";
+import { claimerOf } from "./cron_claim.ts";
+import { scheduleOf, windowOf } from "./cron_schedule.ts";
+import * as is from "../../src/options.ts";
+
+const RULES: Record<keyof CronOptions, is.Rule> = {
+  timezone: is.text,
+  maxFires: is.countOrZero,
+  jitterMs: is.nonNegative,
+  name: is.text,
+  protect: is.flag,
+  startAt: is.anything,
+  stopAt: is.anything,
+  everyReplica: is.flag,
+  external: is.flag,
+};
+
+const iso = (epochMs: number | undefined): string | undefined =>
+  epochMs === undefined ? undefined : new Date(epochMs).toISOString();
+
+const normalized = (expression: string): string =>
+  String(expression).trim().replace(/\s+/g, " ").toUpperCase();
+
+/**
+ * A source that fires on a cron schedule: five fields, six with seconds, or a name such as
+ * `@daily`. The body is `undefined`. The configuration's `cron` key gives defaults.
+ */
+export function cron(
+  expression: string,
+  options: CronOptions = {},
+): Source<undefined> & MergedOptions<CronOptions> {
+  is.checkValue("cron()", "the expression", expression, is.text);
+  is.checkOptions("cron()", options, RULES);
+  scheduleOf(expression, options);
+  const mergedOptions = ({ config }: CraftContext): CronOptions => {
+    is.checkOptions("The configuration's cron", config.cron ?? {}, RULES);
+    return is.mergeOptions(config.cron, options);
+  };
+
+  return {
+    adapterId: "routecraft.adapter.cron",
+    selfContained: true,
+    address: expression,
+    options,
+    mergedOptions,
+    async subscribe(context, handler, { signal }, onReady, route) {
+      const merged = mergedOptions(context);
+      const { maxFires = Infinity, jitterMs = 0, protect = true, name } = merged;
+      const { timezone = new Intl.DateTimeFormat().resolvedOptions().timeZone } = merged;
+      const next = scheduleOf(expression, merged);
+      const claimer = claimerOf({ context, route, signal, onReady }, expression, merged);
+      let fires = 0;
+      let busy = false;
+
+      /** Hands over the tick that was due at `due`, unless it is skipped or another replica has it. */
+      const fire = async (due: number, upcoming?: number, settle?: Settle): Promise<boolean> => {
+        if (busy && protect) {
+          context.logger.warn(
+            { route: route.definition.id },
+            "Skipped a cron tick: the last one still runs.",
+          );
+          return false;
+        }
+        busy = true;
+        let options: MessageOptions | undefined;
+        try {
+          // A host that waits for its tick is told of a failure at once.
+          const retryUntil = settle ? 0 : upcoming ?? Infinity;
+          if (claimer && !await claimer.claim(due, retryUntil)) return busy = false;
+        } catch (error) {
+          // Nobody can tell whether another replica fired, so the tick fails instead of running twice.
+          options = { error };
+        }
+        const headers = {
+          [HeadersKeys.CRON_EXPRESSION]: expression,
+          [HeadersKeys.CRON_FIRED_TIME]: iso(Date.now()),
+          [HeadersKeys.CRON_COUNTER]: ++fires,
+          [HeadersKeys.CRON_NEXT_RUN]: fires < maxFires ? iso(upcoming) : undefined,
+          [HeadersKeys.CRON_TIMEZONE]: timezone,
+          [HeadersKeys.CRON_NAME]: name,
+        };
+        handler(undefined, headers, settle, options).then(() => busy = false);
+        return true;
+      };
+
+      const host = hostOf(context);
+      const { external = host.startedBy === "scheduled" || runtimeName() === "workers" } = merged;
+      const isOpenAt = windowOf(merged);
+      const listener = (tick: ScheduledTick): Promise<void> | undefined => {
+        const { cron, scheduledTime = Date.now() } = tick;
+        if (normalized(cron) !== normalized(expression)) return undefined;
+        if (fires >= maxFires || !isOpenAt(scheduledTime)) return Promise.resolve();
+        return new Promise((resolve, reject) => {
+          const settle: Settle = ({ ack, error }) => ack ? resolve() : reject(error);
+          fire(scheduledTime, next(scheduledTime), settle).then((fired) => fired || resolve());
+        });
+      };
+      host.schedules.add(listener);
+      onReady();
+      try {
+        if (external) return await whenAborted(signal);
+        for (let tick = next(Date.now()); tick !== undefined && fires < maxFires;) {
+          const jitter = Math.floor(Math.random() * jitterMs);
+          if (!await pauseUntil(tick + jitter, signal)) return;
+          const due = tick;
+          // Ticks that passed while the machine slept are not made up. Jitter skips none.
+          tick = next(Math.max(tick, Date.now() - jitterMs));
+          await fire(due, tick);
+          if (tick !== undefined && fires < maxFires) await claimer?.recover?.(tick);
+        }
+      } finally {
+        host.schedules.delete(listener);
+      }
+    },
+  };
+}

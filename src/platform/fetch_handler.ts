@@ -1,0 +1,2 @@
+/** Answers one request. */
+export type FetchHandler = (request: Request) => Response | Promise<Response>;

@@ -1,0 +1,115 @@
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import type { CraftConfig } from "../../src/api/config.ts";
+import type { CraftContext } from "../../src/api/context.ts";
+import type { Routes } from "../../src/api/route.ts";
+import { isRoutes } from "../../src/routes.ts";
+import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
+import { type Flags, UsageError } from "./command.ts";
+import { importModule } from "./import_module.ts";
+
+const SCRIPT = /\.m?[jt]s$/;
+const NOT_A_CAPABILITY = /(\.d|[._](test|spec|bench)|^craft\.config)\.m?[jt]s$/;
+const CONFIG_FILES = ["craft.config.ts", "craft.config.mts", "craft.config.js", "craft.config.mjs"];
+
+/** What a file or a folder holds. */
+export interface Project {
+  routes: Routes[];
+  config: CraftConfig;
+  /** The context that the file built itself, as a Worker's entry does. */
+  context?: CraftContext;
+}
+
+/** A context that a file built is run as it is, so flags that would set it up are refused. */
+export function asExported(context: CraftContext, flags: Flags): CraftContext {
+  const given = ["state", "fresh", "log-file"].find((name) => flags[name] !== undefined);
+  if (!given) return context;
+  throw new UsageError(
+    `--${given} cannot change a context that the file has built. Set it in context().with(), or export the routes.`,
+  );
+}
+
+async function importFile(path: string): Promise<Record<string, unknown>> {
+  try {
+    return await importModule(path);
+  } catch (cause) {
+    // An error in the user's own code is found by its place; Waycraft's errors name their fix.
+    const frame = String(fieldOf(cause, "stack")).split("\n").find((line) => /^\s+at /.test(line));
+    const place =
+      cause instanceof RoutecraftError || !frame || /node_modules|\bnode:|\bext:/.test(frame) ||
+        !/:\d+/.test(frame)
+        ? ""
+        : ` (${frame.trim()})`;
+    throw new Error(`Cannot load ${path}: ${messageOf(cause)}${place}`, { cause });
+  }
+}
+
+function scriptsIn(folder: string): string[] {
+  return readdirSync(folder).sort().flatMap((name) => {
+    const path = join(folder, name);
+    if (/^[._]/.test(name) || name === "node_modules") return [];
+    if (statSync(path).isDirectory()) return scriptsIn(path);
+    return SCRIPT.test(name) && !NOT_A_CAPABILITY.test(name) ? [path] : [];
+  });
+}
+
+/** The files that loading `target` may read. */
+export function filesOfProject(target: string): string[] {
+  return [...statSync(target).isDirectory() ? scriptsIn(target) : [target], ...CONFIG_FILES];
+}
+
+/** The configuration in the working folder, as a named `craftConfig` or the default export. */
+export async function loadFolderConfig(): Promise<CraftConfig> {
+  const path = CONFIG_FILES.find((name) => existsSync(name));
+  if (!path) return {};
+  const module = await importFile(path);
+  const config = module.craftConfig ?? module.default;
+  if (config) return config;
+  throw new UsageError(
+    `${path} exports no configuration. Export it as craftConfig, or as the default.`,
+  );
+}
+
+function isContext(value: unknown): value is CraftContext {
+  return typeof fieldOf(value, "getRoutes") === "function";
+}
+
+/** Loads a capability file, or every one in a folder and below. */
+export async function loadProject(target: string): Promise<Project> {
+  if (!existsSync(target)) {
+    throw new UsageError(`${target} does not exist. Name a capability file or a folder of them.`);
+  }
+  const isFolder = statSync(target).isDirectory();
+  if (!isFolder && !SCRIPT.test(target)) {
+    throw new UsageError(`${target} is not a .ts or .js file. Name a capability file.`);
+  }
+  // Sets, because one file may re-export another's routes or configuration.
+  const routes = new Set<Routes>();
+  const configs = new Map<unknown, string>();
+  for (const path of isFolder ? scriptsIn(target) : [target]) {
+    const module = await importFile(path);
+    // In a folder, such a file is an entry point for routes that the other files export.
+    if (isContext(module.default) && !isFolder) {
+      const context = module.default;
+      const built = context.getRoutes().map(({ definition }) => definition);
+      return { routes: built, config: context.config, context };
+    }
+    const exported = [module.default].flat(Infinity);
+    if (!exported.some(isRoutes)) continue;
+    for (const route of exported) routes.add(route as Routes);
+    if (module.craftConfig) configs.set(module.craftConfig, path);
+  }
+  if (routes.size === 0) {
+    throw new UsageError(
+      `${target} has no route. Export one as the default: export default craft().from(...).to(...).`,
+    );
+  }
+  if (configs.size > 1) {
+    const files = [...configs.values()].join(" and ");
+    throw new UsageError(
+      `${files} export different craftConfig values. Keep one, in craft.config.ts.`,
+    );
+  }
+  const [config] = configs.keys();
+  return { routes: [...routes], config: config ?? await loadFolderConfig() };
+}
