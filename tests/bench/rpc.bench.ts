@@ -4,7 +4,7 @@ import { once } from "node:events";
 import http2 from "node:http2";
 import { connect } from "node:net";
 import { fileURLToPath } from "node:url";
-import { destroyLateOnDeno } from "../../adapters/rpc/deno_quirks.ts";
+import { destroyLateOnDeno } from "../rpc/internals.ts";
 import { median, medianRatio, report, scriptCommand } from "./measure.ts";
 
 // The default chain's bulkhead takes 20 calls at once.

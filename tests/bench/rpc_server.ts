@@ -7,8 +7,8 @@ import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { context, craft } from "@waycraft/waycraft";
 import { createDefaultInterceptors } from "@waycraft/waycraft/interceptors";
 import { rpc, rpcPlugin } from "@waycraft/waycraft/rpc";
-import { destroyLateOnDeno } from "../../adapters/rpc/deno_quirks.ts";
 import { EchoService } from "../rpc/gen/lab/v1/echo_pb.ts";
+import { destroyLateOnDeno } from "../rpc/internals.ts";
 
 const [name, version] = process.argv.slice(2);
 const { say } = EchoService.method;

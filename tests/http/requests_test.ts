@@ -131,7 +131,7 @@ test("no wait that a peer asks for is longer than maxRetryAfter", async () => {
   }
   await assert.rejects(
     through([1], (route) => route.retry({ maxRetryAfter: "soon" }).to(aYear)),
-    /maxRetryAfter must be milliseconds, or text/,
+    /maxRetryAfter must be a duration/,
   );
 });
 

@@ -7,8 +7,7 @@ import { Code, ConnectError, createClient } from "@connectrpc/connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
 import * as made from "@waycraft/waycraft/interceptors";
 import { createHealthcheckManager, Healthcheck } from "@waycraft/waycraft/rpc";
-import { destroyLateOnDeno } from "../../adapters/rpc/deno_quirks.ts";
-import { Health } from "../../adapters/rpc/gen/grpc/health/v1/health_pb.ts";
+import { destroyLateOnDeno, Health } from "../rpc/internals.ts";
 import {
   all,
   echo,

@@ -9,7 +9,7 @@ import {
   createRetryInterceptor,
   createTimeoutInterceptor,
 } from "@waycraft/waycraft/interceptors";
-import { Health } from "../../adapters/rpc/gen/grpc/health/v1/health_pb.ts";
+import { Health } from "../rpc/internals.ts";
 import { aborted, all, failsWith, notes, textsOf } from "../rpc/serving.ts";
 import { latch, turns, withFakeTime } from "../support/fake_time.ts";
 import { clientOf, failing, SIDES } from "./chain.ts";

@@ -6,11 +6,11 @@ import { promisify } from "node:util";
 import grpc from "@grpc/grpc-js";
 import { loadFileDescriptorSetFromBuffer } from "@grpc/proto-loader";
 import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
-import { destroyLateOnDeno } from "../../adapters/rpc/deno_quirks.ts";
 import { BUF } from "../support/buf.ts";
 import { repoPath, start, startCraft } from "../support/cli.ts";
 import { until } from "../support/peers.ts";
 import { withFolder } from "../support/temp.ts";
+import { destroyLateOnDeno } from "./internals.ts";
 import { all, failsWith, withClients } from "./serving.ts";
 import { test } from "./with_buf.ts";
 

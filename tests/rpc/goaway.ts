@@ -5,8 +5,8 @@ import { once } from "node:events";
 import http2 from "node:http2";
 import { context, craft, direct } from "@waycraft/waycraft";
 import { rpc } from "@waycraft/waycraft/rpc";
-import { destroyLateOnDeno } from "../../adapters/rpc/deno_quirks.ts";
 import { latch } from "../support/fake_time.ts";
+import { destroyLateOnDeno } from "./internals.ts";
 import { echo, say, withServer } from "./serving.ts";
 
 for (const stopsMidCall of [false, true]) {

@@ -9,9 +9,9 @@ import {
 } from "@connectrpc/connect-node";
 import { context, craft } from "@waycraft/waycraft";
 import { createServer, rpc, rpcPlugin } from "@waycraft/waycraft/rpc";
-import { mendOnDeno } from "../../adapters/rpc/deno_quirks.ts";
 import { recordingLogger } from "../support/routes.ts";
 import { EchoService } from "./gen/lab/v1/echo_pb.ts";
+import { mendOnDeno } from "./internals.ts";
 
 export { EchoService };
 export const { say, peek, spell, gather, chat } = EchoService.method;

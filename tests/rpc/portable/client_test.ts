@@ -5,7 +5,6 @@ import { context, craft, direct } from "@waycraft/waycraft";
 import { createDefaultInterceptors } from "@waycraft/waycraft/interceptors";
 import { otelPlugin } from "@waycraft/waycraft/otel";
 import { rpc } from "@waycraft/waycraft/rpc";
-import { chat } from "../../ai/mocks.ts";
 import { tracing } from "../../otel/sdk.ts";
 import { loopbackCertificate, openssl } from "../../support/certificate.ts";
 import { latch } from "../../support/fake_time.ts";
@@ -13,6 +12,7 @@ import { freePort, testNeeding } from "../../support/peers.ts";
 import { fail, through } from "../../support/routes.ts";
 import {
   aborted,
+  chat,
   echo,
   from,
   gather,

@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { healthcheckManager, healthPlugin } from "@waycraft/waycraft/health";
 import { createHealthcheckManager, Healthcheck, ServingStatus } from "@waycraft/waycraft/rpc";
-import { Health } from "../../../adapters/rpc/gen/grpc/health/v1/health_pb.ts";
 import { latch } from "../../support/fake_time.ts";
 import { until } from "../../support/peers.ts";
+import { Health } from "../internals.ts";
 import { failsWith, from, GRPC, say, withRoutes, withServer } from "../serving.ts";
 
 const { UNKNOWN, SERVING, NOT_SERVING, SERVICE_UNKNOWN } = ServingStatus;

@@ -3,11 +3,11 @@ import { test } from "node:test";
 import { Code, ConnectError, createContextKey } from "@connectrpc/connect";
 import { context, craft, getLocal, RoutecraftError, simple } from "@waycraft/waycraft";
 import { getRpcContext, rpc, rpcPlugin } from "@waycraft/waycraft/rpc";
-import { chat } from "../../ai/mocks.ts";
 import { latch } from "../../support/fake_time.ts";
 import { ShapeService } from "../gen/lab/v1/shapes_pb.ts";
 import {
   aborted,
+  chat,
   ECHO,
   echo,
   failsWith,

@@ -9,10 +9,9 @@ import {
   Reflection,
   ServingStatus,
 } from "@waycraft/waycraft/rpc";
-import { Health } from "../../../adapters/rpc/gen/grpc/health/v1/health_pb.ts";
 import { latch } from "../../support/fake_time.ts";
 import { accepts, until } from "../../support/peers.ts";
-import { v1 } from "../internals.ts";
+import { Health, v1 } from "../internals.ts";
 import { aborted, all, echo, failsWith, GRPC, HTTP1, silently, withServer } from "../serving.ts";
 
 const { SERVING, NOT_SERVING } = ServingStatus;
