@@ -81,6 +81,12 @@ export interface EventReader {
   ack(delivery: Delivery): void;
   /** Notes its new `attempt` and `wait`, for whoever runs it if this reader ends first. */
   recordAttempt(delivery: Delivery): void;
+  /**
+   * For a broker that can delay an event itself: hands it back with its `attempt` and `wait`, to be
+   * delivered again in `waitMs`. One that comes back early waits for the rest. If this is missing or
+   * rejects, the reader holds the event through the wait, and `recordAttempt` is called.
+   */
+  retryLater?(delivery: Delivery, waitMs: number): Promise<void>;
   /** Copies it to `topic` with more metadata and marks it as done: both, or it rejects. */
   deadLetter(delivery: Delivery, topic: string, metadata: Map<string, string>): Promise<void>;
   /** Hands all that it still holds back to the group. */

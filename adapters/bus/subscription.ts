@@ -13,6 +13,8 @@ import { failureMetadata } from "./dead_letters.ts";
 const MAX_HELD = 10_000;
 /** A consumer that gets through a read in less than this keeps nothing from an idle one for long. */
 const QUICK_MS = 100;
+/** The rest of a wait that is shorter than this is not worth another trip through the broker. */
+const SHORT_WAIT_MS = 1000;
 const DEAD_LETTER_RETRY = { backoffMs: 250, exponential: true, maxBackoffMs: 30_000 };
 
 /** What a bus does with failures. */
@@ -43,7 +45,8 @@ export class Subscription {
   readonly #logger: Logger;
   readonly #ready = new Queue<Delivery>();
   readonly #running = new WaitGroup();
-  readonly #burying = new WaitGroup();
+  /** Events on their way to the dead letters, or back to the broker for a retry. */
+  readonly #handingOver = new WaitGroup();
   readonly #timers = new Set<() => void>();
   readonly #intake = new AbortController();
   #reading: Promise<void> | undefined;
@@ -78,7 +81,7 @@ export class Subscription {
 
   /** Whether it has a backlog, or an event that is running or on its way to the dead letters. */
   get isBusy(): boolean {
-    return this.hasBacklog || (!this.#stopped && this.#running.count + this.#burying.count > 0);
+    return this.hasBacklog || (!this.#stopped && this.#running.count + this.#handingOver.count > 0);
   }
 
   /** Resolves the next time that it is not busy, or at the stop. */
@@ -126,14 +129,13 @@ export class Subscription {
       const waitMs = backoffAfter(delivery.attempt++, retry, error);
       const asked = Number(fieldOf(error, "retryAfterMs")) >= waitMs;
       delivery.wait = { until: Date.now() + waitMs, asked };
-      this.#reader.recordAttempt(delivery);
-      this.#later(waitMs, () => this.#ready.push(delivery));
+      this.#retryIn(waitMs, delivery);
     }
     this.#ended();
   }
 
   get #inHand(): number {
-    return this.#running.count + this.#burying.count + this.#timers.size;
+    return this.#running.count + this.#handingOver.count + this.#timers.size;
   }
 
   /** No promise waits while it is idle: Workers drops what waits from one request to the next. */
@@ -193,7 +195,25 @@ export class Subscription {
     const waitMs = Math.min(wait.until - Date.now(), wait.asked ? Infinity : backoffMs);
     if (waitMs <= 0) return this.#ready.push(delivery);
     delivery.wait = { ...wait, until: Date.now() + waitMs };
-    this.#later(waitMs, () => this.#ready.push(delivery));
+    if (this.#reader.retryLater && waitMs >= SHORT_WAIT_MS) this.#retryIn(waitMs, delivery);
+    else this.#later(waitMs, () => this.#ready.push(delivery));
+  }
+
+  #retryIn(waitMs: number, delivery: Delivery): void {
+    const waitHere = (): void => {
+      this.#reader.recordAttempt(delivery);
+      this.#later(waitMs, () => this.#ready.push(delivery));
+    };
+    if (!this.#reader.retryLater) return waitHere();
+    this.#handingOver.add();
+    this.#reader.retryLater(delivery, waitMs).catch((err) => {
+      const what = "The broker could not take an event back for its retry, so it waits here";
+      this.#logger.warn({ err, eventId: delivery.event.eventId }, `${what}: ${messageOf(err)}`);
+      waitHere();
+    }).finally(() => {
+      this.#handingOver.done();
+      this.#wake();
+    });
   }
 
   /** A consumer that is quicker than its broker asks for more while it runs what it has. */
@@ -236,7 +256,7 @@ export class Subscription {
     if (this.#options.topic === deadLetterTopic) return this.#reader.ack(delivery);
     const { eventId } = delivery.event;
     const metadata = failureMetadata(this.#options, delivery.attempt, error);
-    this.#burying.add();
+    this.#handingOver.add();
     this.#reader.deadLetter(delivery, deadLetterTopic, metadata).then(
       () => this.#logger.error({ eventId }, `The event is now a dead letter: ${messageOf(error)}`),
       (err) => {
@@ -247,7 +267,7 @@ export class Subscription {
         });
       },
     ).finally(() => {
-      this.#burying.done();
+      this.#handingOver.done();
       this.#wake();
     });
   }
@@ -272,7 +292,7 @@ export class Subscription {
     this.#runner.flush?.();
     await this.#reading;
     await this.#running.idle();
-    await this.#burying.idle();
+    await this.#handingOver.idle();
     try {
       await this.#reader.close();
     } catch (err) {

@@ -34,8 +34,7 @@ export function checkConnectionOptions(
   if (options.url !== undefined) serverUrl(owner, options.url, ["redis", "rediss"]);
 }
 
-/** The waits of a consumer that has lost its server. */
-export const RECONNECT = { backoffMs: 50, exponential: true, maxBackoffMs: 2000, jitter: 0.2 };
+export { RECONNECT } from "../bus/broker/recovery.ts";
 
 /** Replies that say "not now" or "not here": a new connection may find a server that can. */
 const PASSING = /(^|: -)(LOADING|READONLY|MASTERDOWN|BUSY|TRYAGAIN|ERR max number of clients)\b/;

@@ -1,9 +1,16 @@
-// What every adapter must do. `make(options)` gives an adapter on an empty broker, as `{ adapter }`,
-// with `cleanUp` if it needs one. `options` may hold `maxLen`.
+// The published contract, and the rest of what the bus does on each broker. `make(options)` gives a
+// fixture of `eventAdapterContract`. `options` may hold `maxLen` and `claimIdleMs`.
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { craft, HeadersKeys, RoutecraftError, simple } from "@waycraft/waycraft";
 import { createEventBus, topic } from "@waycraft/waycraft/bus";
-import { destinationContract, sourceContract, spy, testContext } from "@waycraft/waycraft/testing";
+import {
+  destinationContract,
+  eventAdapterContract,
+  sourceContract,
+  spy,
+  testContext,
+} from "@waycraft/waycraft/testing";
 import { latch } from "../support/fake_time.ts";
 import { until } from "../support/peers.ts";
 import { fail, recordingLogger } from "../support/routes.ts";
@@ -54,26 +61,15 @@ export const letters = (bus, count) =>
     return found.length >= count && found;
   });
 
-export function busContract(test, label, make) {
+/** `differs` matches the checks of what docs/bus.md says that this broker does another way. */
+export function busContract(test, label, make, differs) {
+  const add = (name, run) => differs?.test(name) || test(`${label}: ${name}`, run);
   const check = (name, body, options) =>
-    test(`${label}: ${name}`, async () => withBuses(await make(options), body));
+    add(name, async () => withBuses(await make(options), body));
 
-  check("JSON arrives whole and in order, with its facts", async ({ consumer }) => {
-    const seen = [];
-    const bus = await consumer("g", (event, ctx) => seen.push({ event, ctx }));
-    const bodies = [0, "", false, null, undefined, "é😀\0", { a: [1, { b: null }] }, ...range(30)];
-    await bus.publish("t", 1, { key: "k", eventId: "e", metadata: { "trace-id": "x", no: "" } });
-    await publishAll(bus, bodies);
-    await has(seen, bodies.length + 1);
-    const { ctx } = seen.shift();
-    assert.deepEqual(seen.map(({ event }) => event), bodies);
-    assert.deepEqual(
-      [ctx.eventId, ctx.eventType, ctx.key, ctx.attempt, [...ctx.metadata], ctx.signal.aborted],
-      ["e", "t", "k", 1, [["trace-id", "x"], ["no", ""]], false],
-    );
-    assert.ok(Math.abs(ctx.publishedAt - Date.now()) < 120_000);
-    assert.equal(new Set(seen.map(({ ctx }) => ctx.eventId)).size, bodies.length);
-  });
+  for (const { name, run } of eventAdapterContract(() => make({ claimIdleMs: 500 }))) {
+    test(`${label}: ${name}`, run);
+  }
 
   check("a protobuf service gets each method's message by its full name", async ({ bus }) => {
     const seen = [];
@@ -97,75 +93,7 @@ export function busContract(test, label, make) {
     });
   });
 
-  check("a group shares events, and every group gets them all", async ({ consumer }) => {
-    const [a, b, other, lone] = [[], [], [], []];
-    const bothBusy = latch();
-    const sharing = (mine) => (n) => {
-      mine.push(n);
-      if (a.length > 0 && b.length > 0) bothBusy.open();
-      return bothBusy;
-    };
-    const bus = await consumer("g", sharing(a));
-    await consumer("g", sharing(b));
-    await consumer("other", (n) => other.push(n));
-    await consumer(undefined, (n) => lone.push(n));
-    await publishAll(bus, range(50));
-    await until("all", () => a.length + b.length + other.length + lone.length >= 150);
-    assert.deepEqual([[...a, ...b].sort((x, y) => x - y), other, lone], Array(3).fill(range(50)));
-  });
-
-  check("a new group starts from the beginning, or from now", async ({ bus, consumer }) => {
-    const [all, late] = [[], []];
-    const publisher = await bus();
-    await publisher.publish("t", "before");
-    await consumer("all", (event) => all.push(event));
-    const fromNow = await consumer("late", (event) => late.push(event), { startFrom: "now" });
-    await fromNow.stop();
-    await publisher.publish("t", "while stopped");
-    await fromNow.start();
-    await Promise.all([has(all, 2), has(late, 1)]);
-    assert.deepEqual([all, late], [["before", "while stopped"], ["while stopped"]]);
-  });
-
-  check(
-    "a failing event is retried, holds up nothing, and is replayed to its group",
-    async (on) => {
-      const [seen, other] = [[], []];
-      let mended = false;
-      const bus = await on.consumer("g", (event, { attempt }) => {
-        seen.push(`${event} ${attempt}`);
-        if (event === "bad" && !mended) {
-          throw Object.assign(new TypeError("no stock"), { code: "E1" });
-        }
-      }, { middleware: { ...quickRetry({ backoffMs: 20 }), dlq: { topic: "g.dlq" } } });
-      await on.consumer("other", (event) => other.push(event));
-      const facts = { key: "k", eventId: "e", metadata: { a: "b" } };
-      await Promise.all([bus.publish("t", "bad", facts), bus.publish("t", "good")]);
-
-      const [{ id, failedAt, publishedAt, payload, ...letter }] = await letters(bus, 1);
-      assert.deepEqual(seen.filter((line) => line !== "good 1"), ["bad 1", "bad 2", "bad 3"]);
-      assert.deepEqual(letter, {
-        ...facts,
-        metadata: new Map([["a", "b"]]),
-        eventType: "t",
-        group: "g",
-        attempts: 3,
-        error: { name: "TypeError", message: "no stock", code: "E1" },
-      });
-      assert.equal(new TextDecoder().decode(payload), '"bad"');
-      assert.ok(failedAt >= new Date(publishedAt));
-
-      await assert.rejects(bus.deadLetters.replay([id, "nonsense"]), { code: "RC5014" });
-      mended = true;
-      assert.equal(await bus.deadLetters.replay(id), 1);
-      await bus.publish("t", "last");
-      await Promise.all([has(seen, 6), has(other, 3)]);
-      assert.deepEqual([seen.slice(4), other], [["bad 1", "last 1"], ["bad", "good", "last"]]);
-      assert.deepEqual(await bus.deadLetters.list(), []);
-    },
-  );
-
-  check("an event that waits for its retry holds up nothing, and survives a stop", async (on) => {
+  check("a backoff that was shortened since applies at the next start", async (on) => {
     const seen = [];
     const handler = (event, { attempt }) => {
       seen.push(`${event} ${attempt}`);
@@ -179,28 +107,6 @@ export function busContract(test, label, make) {
     await has(seen, 3);
     assert.deepEqual(seen, ["bad 1", "good 1", "bad 2"]);
   });
-
-  for (const by of ["its backoff", "its error"]) {
-    check(`restarts do not shorten the wait that ${by} gave a retry`, async (on) => {
-      const [seen, times] = [[], []];
-      const handler = (event, { attempt }) => {
-        seen.push(`${event} ${attempt}`);
-        if (event !== "bad" || times.push(Date.now()) > 1) return;
-        throw Object.assign(new Error("later"), by === "its error" && { retryAfterMs: 1500 });
-      };
-      const middleware = quickRetry(by === "its backoff" && { backoffMs: 1500 });
-      const bus = await on.consumer("g", handler, { middleware });
-      for (const event of ["bad", "second", "third"]) {
-        await bus.publish("t", event);
-        await until(event, () => seen.includes(`${event} 1`));
-        await bus.stop();
-        await bus.start();
-      }
-      await has(times, 2);
-      assert.deepEqual(seen.sort(), ["bad 1", "bad 2", "second 1", "third 1"]);
-      assert.ok(times[1] - times[0] >= 1450, `it waited ${times[1] - times[0]} ms`);
-    });
-  }
 
   check("a temporary group's letter goes back to it alone, or to its successor", async (on) => {
     const [seen, named] = [[], []];
@@ -290,6 +196,7 @@ export function busContract(test, label, make) {
 
   check("stop waits for a handler, which can still publish", async ({ consumer }) => {
     const [began, finish, seen] = [latch(), latch(), []];
+    await (await consumer("g", fail, {}, "u")).stop();
     const bus = await consumer("g", async () => {
       began.open();
       await finish;
@@ -399,6 +306,7 @@ export function busContract(test, label, make) {
   });
 
   check("topic() fills a batch, and only the event that fails it is given up on", async (on) => {
+    await (await on.consumer("r", fail)).stop();
     const [bus, batches] = [await on.bus({ middleware: quickRetry() }), []];
     await publishAll(bus, range(50));
     await on.context(
@@ -412,7 +320,9 @@ export function busContract(test, label, make) {
     assert.deepEqual(dead.map(({ payload }) => new TextDecoder().decode(payload)), ["30"]);
   });
 
-  check("topic() runs as many at once as concurrency allows", async ({ bus, context }) => {
+  check("topic() runs as many at once as concurrency allows", async (on) => {
+    const { bus, consumer, context } = on;
+    await (await consumer("r", fail)).stop();
     const [events, full, seen] = [await bus(), latch(), []];
     let running = 0, most = 0;
     await publishAll(events, range(60));
@@ -453,7 +363,7 @@ export function busContract(test, label, make) {
       const feed = () => publishAll(bus, range(3));
       return { source: topic(bus, "t"), expected: range(3), feed, acknowledged, cleanUp };
     })
-  ) test(`${label}: topic() as a source ${name}`, run);
+  ) add(`topic() as a source ${name}`, run);
 
   for (
     const { name, run } of destinationContract(async () => {
@@ -464,10 +374,10 @@ export function busContract(test, label, make) {
         bodies: [{ a: 1 }, "two", [3]],
         delivered: async () =>
           (await adapter.list("t", undefined, 100))
-            .map(({ event }) => JSON.parse(event.payload)),
+            .map(({ event }) => JSON.parse(Buffer.from(event.payload).toString())),
         sabotage,
         cleanUp: () => adapter.disconnect().then(cleanUp),
       };
     })
-  ) test(`${label}: topic() as a destination ${name}`, run);
+  ) add(`topic() as a destination ${name}`, run);
 }

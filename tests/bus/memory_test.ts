@@ -9,7 +9,11 @@ import { fail, recordingLogger } from "../support/routes.ts";
 import { busContract, letters, publishAll, range, withBuses } from "./contract.ts";
 import { OrderHandlers, OrderPlacedSchema } from "./orders_pb.ts";
 
-busContract(test, "memory", (options) => ({ adapter: MemoryAdapter(options) }));
+busContract(
+  test,
+  "memory",
+  ({ maxLen } = {}) => ({ adapter: MemoryAdapter({ maxLen }), claimIdleMs: 10 }),
+);
 
 const inMemory = (name, body, options) =>
   test(name, () => withBuses({ adapter: MemoryAdapter(options) }, body));

@@ -1,6 +1,7 @@
 import { after } from "node:test";
 import { RedisAdapter } from "@waycraft/waycraft/redis";
 import { busContract } from "../bus/contract.ts";
+import { fixtureOf } from "../bus/fixture.ts";
 import { redisTest, startRedis } from "../support/redis.ts";
 
 let started;
@@ -11,8 +12,10 @@ busContract(redisTest, "Redis", async (brokerOptions) => {
   const redis = await (started ??= startRedis());
   const keyPrefix = `${crypto.randomUUID()}:`;
   const stream = `${keyPrefix}events:t`;
+  const adapterOn = (port) =>
+    RedisAdapter({ url: `redis://127.0.0.1:${port}`, redisOptions: { keyPrefix }, brokerOptions });
   return {
-    adapter: RedisAdapter({ url: redis.url, redisOptions: { keyPrefix }, brokerOptions }),
+    ...fixtureOf(redis, adapterOn),
     async acknowledged() {
       const [group] = await redis.call("XINFO", "GROUPS", stream);
       const field = (name) => group[group.indexOf(name) + 1];

@@ -8,3 +8,13 @@ export async function lettersIn(state) {
     await state.close();
   }
 }
+
+/** The numbers in a bus's dead letters. */
+export async function numbersOfLetters(bus) {
+  const numbers = [];
+  for (let page, after; (page = await bus.deadLetters.list({ after })).length > 0;) {
+    numbers.push(...page.map(({ payload }) => JSON.parse(new TextDecoder().decode(payload)).n));
+    after = page.at(-1).id;
+  }
+  return numbers;
+}

@@ -5,9 +5,10 @@ import { connect, createServer } from "node:net";
 export async function startProxy(port) {
   const sockets = new Set();
   const silent = new WeakSet();
-  let trigger;
+  let trigger, isRefusing = false;
   const silence = () => sockets.forEach((socket) => silent.add(socket));
   const server = createServer({ noDelay: true }, (near) => {
+    if (isRefusing) return near.destroy();
     const far = connect({ port, host: "127.0.0.1", noDelay: true });
     for (const [one, other] of [[near, far], [far, near]]) {
       sockets.add(one);
@@ -30,6 +31,9 @@ export async function startProxy(port) {
   return {
     port: server.address().port,
     cut,
+    /** Cuts the link, and keeps it cut until `restore`. */
+    refuse: () => (isRefusing = true, cut()),
+    restore: () => isRefusing = false,
     /** The open connections carry nothing more, not even their end, as when a machine vanishes. */
     silence,
     /** Resolves when bytes that match have been passed on, and the link has gone silent. */

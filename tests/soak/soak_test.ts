@@ -1,12 +1,21 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { dovecotTest } from "../support/dovecot.ts";
+import { natsTest } from "../support/nats.ts";
 import { postgresTest } from "../support/postgres.ts";
+import { rabbitTest } from "../support/rabbitmq.ts";
 import { redisTest } from "../support/redis.ts";
 import { isPoison, Ledger } from "./ledger.ts";
 import { soak } from "./soak.ts";
 
-const TESTS = { file: test, redis: redisTest, outbox: postgresTest, imap: dovecotTest };
+const TESTS = {
+  file: test,
+  redis: redisTest,
+  outbox: postgresTest,
+  imap: dovecotTest,
+  nats: natsTest,
+  amqp: rabbitTest,
+};
 
 for (const [path, test] of Object.entries(TESTS)) {
   test(`a short soak of the ${path} path loses nothing under each kind of fault`, async () => {

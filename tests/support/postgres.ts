@@ -1,5 +1,5 @@
 import { execFileSync, spawn } from "node:child_process";
-import { chownSync, existsSync, readdirSync } from "node:fs";
+import { chmodSync, chownSync, existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import process from "node:process";
 import pg from "pg";
@@ -24,12 +24,19 @@ export function unprivileged() {
 
 /**
  * Starts a PostgreSQL on a free loopback port. It keeps what was committed through `halt()` and
- * `resume()`. End it with `remove()`.
+ * `resume()`. With `tls`, a `key` and a `cert`, it also speaks TLS. End it with `remove()`.
  */
-export async function startPostgres() {
+export async function startPostgres({ tls } = {}) {
   const folder = tempFolder({ password: PASSWORD });
   const user = unprivileged();
   if (user.uid) chownSync(folder.root, user.uid, user.gid);
+  const tlsSettings = tls ? ["-c", "ssl=on"] : [];
+  for (const name of tls ? ["key", "cert"] : []) {
+    const path = folder.write(name, tls[name]);
+    chmodSync(path, 0o600);
+    if (user.uid) chownSync(path, user.uid, user.gid);
+    tlsSettings.push("-c", `ssl_${name}_file=${path}`);
+  }
   const data = folder.path("data");
   let child, exited, port, databases = 0;
   // SIGQUIT is the abrupt stop that also ends its children.
@@ -60,6 +67,7 @@ export async function startPostgres() {
       ...["-D", data, "-p", String(port), "-h", "127.0.0.1", "-k", ""],
       // Only processes are killed here, never the machine, so the disk need not be waited for.
       ...["-c", "fsync=off", "-c", "shared_buffers=16MB", "-c", "lc_messages=C"],
+      ...tlsSettings,
     ], "ready to accept connections");
 
   await run(initdb, [

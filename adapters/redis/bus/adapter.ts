@@ -7,7 +7,7 @@ import { evictionWarning } from "../eviction.ts";
 import { type Entry, keysOf, readEntry, streamOf } from "./entry.ts";
 import { Publisher } from "./publisher.ts";
 import { StreamReader } from "./reader.ts";
-import { Renewer } from "./renewer.ts";
+import { Renewer } from "../../bus/broker/renewer.ts";
 import { IS_ALIVE, REQUEUE } from "./scripts.ts";
 
 /** How streams are read and trimmed. */

@@ -4,7 +4,7 @@ import { type PendingWrite, WriteQueue } from "../../../src/kit/mod.ts";
 import type { RawEvent } from "../../bus/adapter.ts";
 import { type Connection, isFull } from "../connection.ts";
 import { keysOf, streamOf, writeFields } from "./entry.ts";
-import { PublishHealth } from "./publish_health.ts";
+import { PublishHealth } from "../../bus/broker/publish_health.ts";
 import { TRIM } from "./scripts.ts";
 
 const MAX_WAITING = 100_000;

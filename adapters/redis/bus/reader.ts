@@ -1,10 +1,10 @@
-import { RoutecraftError } from "../../../src/errors.ts";
 import { backoffAfter, pause } from "../../../src/kit/mod.ts";
 import type { Delivery, EventReader, ReaderOptions } from "../../bus/adapter.ts";
+import { aloneFrom, keepsKilling, TEMPORARY_LIFE } from "../../bus/broker/claims.ts";
 import { type Connection, RECONNECT } from "../connection.ts";
 import { decodeEntry, type Entry, keysOf, type RawEntry, readEntry } from "./entry.ts";
 import { PendingEntries } from "./pending.ts";
-import type { Renewer } from "./renewer.ts";
+import type { Renewer } from "../../bus/broker/renewer.ts";
 import { CLAIM, DESTROY, JOIN, ONLY_RETURNED_MS, RENEW_IDLE } from "./scripts.ts";
 
 export interface Tuning {
@@ -13,9 +13,6 @@ export interface Tuning {
   claimIdleMs: number;
   maxClaims: number;
 }
-
-/** How many times `claimIdleMs` a killed process's temporary group holds back `maxLen`. */
-const TEMPORARY_LIFE = 10;
 
 function idBefore(id: string): string {
   const [ms, sequence] = id.split("-").map(BigInt);
@@ -181,18 +178,17 @@ export class StreamReader implements EventReader {
   async #claim(): Promise<Delivery[]> {
     const { blockMs, count, claimIdleMs, maxClaims } = this.#tuning;
     const idleMs = performance.now() < this.#graceUntil ? ONLY_RETURNED_MS : claimIdleMs;
-    // One death may be chance, and takes all that the consumer held. From the second, each runs alone.
-    const aloneFrom = Math.min(2, maxClaims);
+    const alone = aloneFrom(maxClaims);
     await this.#pending.sendAcks();
     const claimed = await this.#shared.run((client) =>
-      CLAIM(client, this.#keys, this.#names, idleMs, count, aloneFrom)
+      CLAIM(client, this.#keys, this.#names, idleMs, count, alone)
     );
     if (claimed.length === 0) {
       this.#sweepAt = performance.now() + Math.min(blockMs, claimIdleMs / 2);
     }
     return claimed.flatMap(([entry, attempt, claims, waitMs, asked]) => {
       const wait = waitMs == null ? undefined : { until: Date.now() + waitMs, asked: asked === 1 };
-      return this.#hold(entry, attempt, claims, claims >= aloneFrom, wait) ?? [];
+      return this.#hold(entry, attempt, claims, claims >= alone, wait) ?? [];
     });
   }
 
@@ -240,10 +236,4 @@ export class StreamReader implements EventReader {
     if (!onlyFor || onlyFor === this.#options.group) return delivery;
     this.#pending.ack(delivery);
   }
-}
-
-function keepsKilling(claims: number): RoutecraftError {
-  return new RoutecraftError("RC6004", `${claims} consumers died while they held this event.`, {
-    suggestion: "Find what it does to its handler, then replay it.",
-  });
 }

@@ -2,6 +2,7 @@
 import { createEventBus, topic } from "@waycraft/waycraft/bus";
 import { RedisAdapter } from "@waycraft/waycraft/redis";
 import { startRedis } from "../../support/redis.ts";
+import { numbersOfLetters } from "../letters.ts";
 import { around, TIMEOUT_MS } from "../served.ts";
 
 export function ends({ SERVER: url }) {
@@ -42,14 +43,7 @@ export async function open({ folder, ledger }) {
       const read = group["last-delivered-id"] ?? group[group.indexOf("last-delivered-id") + 1];
       return pending + (await server.call("XRANGE", "events:numbers", `(${read}`, "+")).length;
     },
-    async deadLetters() {
-      const numbers = [];
-      for (let page, after; (page = await bus.deadLetters.list({ after })).length > 0;) {
-        numbers.push(...page.map(({ payload }) => JSON.parse(new TextDecoder().decode(payload)).n));
-        after = page.at(-1).id;
-      }
-      return numbers;
-    },
+    deadLetters: () => numbersOfLetters(bus),
     close: () => bus.stop().finally(close),
   };
 }

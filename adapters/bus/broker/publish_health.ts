@@ -4,7 +4,7 @@ import { pause } from "../../../src/kit/mod.ts";
 const PROBE_EVERY_MS = 500;
 
 /**
- * Whether Redis takes events. After a failure it finds out by itself when that has passed, since a
+ * Whether a broker takes events. After a failure it finds out by itself when that has passed, since a
  * process that reports itself unhealthy may be given nothing more to publish.
  */
 export class PublishHealth {
