@@ -20,6 +20,7 @@ export const HeadersKeys = {
   CRON_NAME: "routecraft.cron.name",
   FILE_PATH: "routecraft.file.path",
   FILE_LINE: "routecraft.file.line",
+  FILE_RECORD: "routecraft.file.record",
   FILE_CONTENT_HASH: "routecraft.file.content_hash",
   CSV_PATH: "routecraft.csv.path",
   CSV_ROW: "routecraft.csv.row",

@@ -1,4 +1,4 @@
-import type { Destination, Source } from "../../src/api/adapter.ts";
+import type { Destination, Source, Transformer } from "../../src/api/adapter.ts";
 import {
   checkCsvOptions,
   type CsvColumns,
@@ -8,7 +8,8 @@ import {
 } from "./csv/options.ts";
 import { csvParser, rereadRow } from "./csv/reader.ts";
 import { csvSerializer } from "./csv/writer.ts";
-import { fileAdapter, type FileReader } from "./file_adapter.ts";
+import type { FileReader } from "./file_adapter.ts";
+import { type BodyOptions, formatAdapter } from "./transformer.ts";
 
 /** One row, by column name. */
 export type CsvRow = Record<string, string>;
@@ -56,12 +57,37 @@ export function csv<Body = unknown>(
 ): CsvAdapter<string[], Body>;
 /** Reads a CSV file as one array of rows, or writes a row or an array of rows. */
 export function csv<Body = unknown>(options: CsvOptions<Body>): CsvAdapter<CsvRow, Body>;
-export function csv(options: CsvOptions): unknown {
+/** Under `transform()`, turns rows into the bytes of a CSV file. */
+export function csv(
+  options: BodyOptions<CsvOptions> & { mode: "write" } & ({ encoding: string } | { bom: true }),
+): Transformer<unknown, Uint8Array>;
+/** Under `transform()`, turns rows into CSV text. */
+export function csv(
+  options: BodyOptions<CsvOptions> & { mode: "write" },
+): Transformer<unknown, string>;
+/** Under `transform()`, turns CSV text or bytes into typed rows. */
+export function csv<const Columns extends CsvColumns>(
+  options: BodyOptions<CsvOptions> & { mode?: "read"; columns: Columns },
+): Transformer<unknown, CsvTypedRow<Columns>[]>;
+/** Under `transform()`, turns CSV that has no header into arrays. */
+export function csv(
+  options:
+    & BodyOptions<CsvOptions>
+    & { mode?: "read" }
+    & ({ header: false; headers?: false } | { headers: false }),
+): Transformer<unknown, string[][]>;
+/** Under `transform()`, turns CSV text or bytes into rows. */
+export function csv(
+  options?: BodyOptions<CsvOptions> & { mode?: "read" },
+): Transformer<unknown, CsvData>;
+export function csv(given: Partial<CsvOptions> = {}): unknown {
+  const options = given as CsvOptions;
   checkCsvOptions(options);
-  return fileAdapter({
+  return formatAdapter({
     name: "csv",
     defaultMode: "write",
     linewise: true,
+    hasRows: true,
     quoting: quotingOf(options),
     records: (origin) => csvParser(origin, options),
     reread: (raw, headers) => rereadRow(raw, headers, options),

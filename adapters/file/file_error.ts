@@ -58,6 +58,25 @@ export function unreadable(
   });
 }
 
+export function overwritten(path: string): RoutecraftError {
+  return unreadable(
+    { path },
+    "it was overwritten while it was being read",
+    "Read it again. To replace a file safely, write a new one and rename it.",
+  );
+}
+
+/** Whether the system refused or failed, as opposed to the file holding bad data. */
+export function isSystemFault(error: unknown): boolean {
+  const cause = error instanceof RoutecraftError ? error.cause : error;
+  return /^E[A-Z]+$/.test(String(fieldOf(cause, "code")));
+}
+
+/** Whether the fault is in the file, so that reading it again would not help. */
+export function isBadData(error: unknown): boolean {
+  return ["RC6004", "RC6006"].includes(String(fieldOf(error, "code"))) && !isSystemFault(error);
+}
+
 export type Warn = (message: string) => void;
 
 /** The file that a format is asked to read. */

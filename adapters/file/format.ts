@@ -1,6 +1,8 @@
 import type { CraftContext } from "../../src/api/context.ts";
 import type { ExchangeHeaders } from "../../src/api/exchange.ts";
 import type { Origin, Warn } from "./file_error.ts";
+import type { Settings } from "./options.ts";
+import type { Input } from "./read/input.ts";
 
 /**
  * One record of a file. With `error` set, `body` is its raw text.
@@ -23,6 +25,15 @@ export class FileRecord {
     this.line = line;
     this.lastLine = last;
   }
+}
+
+/** The headers of a record in a file that is not made of lines. Both numbers count from 1. */
+export function placeOf(path: string, line: number, record: number): ExchangeHeaders {
+  const place: ExchangeHeaders = {};
+  place["routecraft.file.path"] = path;
+  place["routecraft.file.line"] = line;
+  place["routecraft.file.record"] = record;
+  return place;
 }
 
 /** Whole lines of a file, starting where a record starts. */
@@ -53,7 +64,7 @@ export interface RecordParser {
 }
 
 export interface RecordOrigin extends Origin {
-  context: CraftContext;
+  context?: CraftContext | undefined;
   /** The first lines. */
   head: string;
   /** Whether `head` is all that there will be. */
@@ -66,7 +77,7 @@ export interface RecordOrigin extends Origin {
 
 /** The file that a format is asked to write. */
 export interface Target {
-  context: CraftContext;
+  context?: CraftContext | undefined;
   path: string;
   lineEnd: string;
   /** The start of what it holds already. */
@@ -76,7 +87,14 @@ export interface Target {
 /** Turns a body into what is added to one file. */
 export type Serializer = (body: unknown) => string | Uint8Array;
 
-/** What sets one kind of file apart from the others. */
+/** One file to read, and how. A transformer has no context. */
+export interface Reading extends Origin {
+  context?: CraftContext | undefined;
+  format: Format;
+  settings: Settings;
+}
+
+/** What sets one kind of file apart from the others. It knows bytes and records, and no storage. */
 export interface Format {
   /** The adapter's name, such as `csv`. */
   name: string;
@@ -86,14 +104,21 @@ export interface Format {
   /** How a line end can be inside a record, for telling where a half-written one starts. */
   quoting?: { quote: string; escape: string };
   /** The body of a whole file. Without it, that is the array of its records. */
-  whole?(text: string, origin: Origin): unknown;
+  whole?: ((text: string, origin: Origin) => unknown) | undefined;
   /** The body of a whole file that is not text. */
   wholeBytes?: ((bytes: Uint8Array) => unknown) | undefined;
   /** Gives `undefined` if it needs a longer head. */
   records?(origin: RecordOrigin): RecordParser | undefined;
+  /** The records of a file that is not made of lines, some at a time. It starts at the first. */
+  stream?(input: Input, reading: Reading): AsyncIterable<FileRecord[]>;
   /** Reads a record that was bad, for a replay. */
   reread?(raw: string, headers: ExchangeHeaders, warn: Warn): unknown;
   /** The encoding that a text names for itself. */
   declaredEncoding?(start: string): string | undefined;
-  serializer(target: Target): Serializer;
+  /** Whether it writes a list of rows, so that a single row is seldom meant as the whole file. */
+  hasRows?: boolean;
+  /** Without it, the file is one document, to which nothing can be appended. */
+  serializer?(target: Target): Serializer;
+  /** A whole file in pieces. Without it, or if it gives nothing, the serializer makes them. */
+  document?(body: unknown, path: string): AsyncIterable<string | Uint8Array> | undefined;
 }

@@ -1,8 +1,8 @@
-import type { Destination, Source } from "../../src/api/adapter.ts";
+import type { Destination, Source, Transformer } from "../../src/api/adapter.ts";
 import type { ExchangeHeaders } from "../../src/api/exchange.ts";
 import { HeadersKeys } from "../../src/headers.ts";
 import { checkOptions } from "../../src/kit/mod.ts";
-import { fileAdapter, type FileReader } from "./file_adapter.ts";
+import type { FileReader } from "./file_adapter.ts";
 import { type Origin, unreadable } from "./file_error.ts";
 import { FileRecord, type RecordParser } from "./format.ts";
 import { JSON_RULES, type JsonParseOptions, type Replacer } from "./json/options.ts";
@@ -12,10 +12,11 @@ import { FILE_RULES, type FileOptions, type WholeFileOptions } from "./options.t
 import { linesOf } from "./text/line_ends.ts";
 import { withoutLeadingNuls } from "./text/padding.ts";
 import { refuseMarkup } from "./text/wrong_format.ts";
+import { type BodyOptions, formatAdapter } from "./transformer.ts";
 
 /** The options of `jsonl()` as a source. */
 export interface JsonlSourceOptions
-  extends Omit<FileOptions, "mode" | "truncate" | "bom" | "createDirs">, JsonParseOptions {
+  extends Omit<FileOptions, "mode" | "truncate" | "sync" | "bom" | "createDirs">, JsonParseOptions {
   /** The file, a glob, or `"-"` for standard input. */
   path: string;
 }
@@ -79,15 +80,31 @@ export function jsonl<Item = unknown>(
 export function jsonl<Body = unknown>(
   options: JsonlDestinationOptions<Body>,
 ): Destination<Body, void>;
+/** Under `transform()`, turns values into the bytes of a JSON Lines file. */
 export function jsonl(
-  options: JsonlDestinationOptions & Omit<JsonlSourceOptions, "path">,
+  options:
+    & BodyOptions<JsonlDestinationOptions>
+    & { mode: "write" }
+    & ({ encoding: string } | { bom: true }),
+): Transformer<unknown, Uint8Array>;
+/** Under `transform()`, turns values into JSON Lines text. */
+export function jsonl(
+  options: BodyOptions<JsonlDestinationOptions> & { mode: "write" },
+): Transformer<unknown, string>;
+/** Under `transform()`, turns JSON Lines text or bytes into an array. */
+export function jsonl<Item = unknown>(
+  options?: BodyOptions<JsonlSourceOptions> & { mode?: "read" },
+): Transformer<unknown, Item[]>;
+export function jsonl(
+  options: Partial<JsonlDestinationOptions> & Omit<JsonlSourceOptions, "path"> = {},
 ): unknown {
-  checkOptions("jsonl()", options, { ...FILE_RULES, ...JSON_RULES }, ["path"]);
+  checkOptions("jsonl()", options, { ...FILE_RULES, ...JSON_RULES });
   const { replacer } = options;
-  return fileAdapter({
+  return formatAdapter({
     name: "jsonl",
     defaultMode: "append",
     linewise: true,
+    hasRows: true,
     records(origin) {
       refuseMarkup(origin.path, origin.head, "JSON Lines");
       if (!/^\s*[[{][ \t]*[\r\n]/.test(origin.head)) return lineParser(options, origin);

@@ -1,5 +1,5 @@
 /**
- * Text, JSON, JSON Lines and CSV files, as sources and destinations.
+ * Text, JSON, JSON Lines and CSV files, as sources, destinations and transformers.
  *
  * @module
  */
@@ -22,5 +22,7 @@ export {
   type JsonlOptions,
   type JsonlSourceOptions,
 } from "./jsonl.ts";
-export type { FileOptions, WholeFileOptions } from "./options.ts";
+export type { FileOptions, FileSummary, WholeFileOptions } from "./options.ts";
+export type { FileStorage } from "./storage/storage.ts";
+export type { BodyOptions } from "./transformer.ts";
 export type { FileReader } from "./file_adapter.ts";

@@ -12,7 +12,7 @@ import { realPath } from "./safe_path.ts";
 
 /** Is `true` on every file adapter. */
 export const IS_FILE = Symbol.for("routecraft.adapter.file");
-/** Is `true` on a source that has `resume`. */
+/** Is `true` on a source that has `resume`, and that one run at a time may have. */
 export const RESUMES = Symbol.for("routecraft.adapter.file.resumes");
 const INPUTS = Symbol.for("routecraft.adapter.file.inputs");
 
@@ -26,8 +26,11 @@ function outputsOf(steps: readonly StepOutline[]): (string | undefined)[] {
   ]);
 }
 
-export function writesTo(route: Route, path: string): boolean {
-  return outputsOf(route.definition.steps).includes(paths().resolve(path));
+/** Gives a test of whether a route writes to a fixed path. */
+export function isOutputOf(route: Route): (address: string) => boolean {
+  const outputs = outputsOf(route.definition.steps);
+  const names = new Set(outputs.map((path) => path && paths().basename(path)));
+  return (path) => names.has(paths().basename(path)) && outputs.includes(paths().resolve(path));
 }
 
 /** The ids of the routes whose source has `resume`. */

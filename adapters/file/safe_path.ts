@@ -38,13 +38,24 @@ export function realPath(path: string, links = 0): string {
   }
 }
 
-export function checkInside(root: string | undefined, path: string): void {
+/** The way from `root` to a remote path. Only the names are compared, as links cannot be seen. */
+function remoteWay(root: string, path: string): string {
+  const { isAbsolute, relative } = paths().posix;
+  return isAbsolute(root) === isAbsolute(path) ? relative(root, path) : "..";
+}
+
+export function checkInside(root: string | undefined, path: string, isRemote = false): void {
   if (root === undefined) return;
-  const way = paths().relative(realPath(root), realPath(path));
-  if (way.split(paths().sep)[0] !== ".." && !paths().isAbsolute(way)) return;
+  const way = isRemote ? remoteWay(root, path) : paths().relative(realPath(root), realPath(path));
+  if (way.split(isRemote ? "/" : paths().sep)[0] !== ".." && !paths().isAbsolute(way)) return;
   throw refusal(
     path,
     `it resolves outside root, ${show(root)}`,
     "Give a path inside it. A relative path starts from the working folder, not from root.",
   );
+}
+
+/** Whether a name from a server's listing, when joined to its folder, stays in that folder. */
+export function isPlainName(name: string): boolean {
+  return !/^\.?$|[/\0]|(^|\\)\.\.(\\|$)/.test(name);
 }

@@ -1,3 +1,4 @@
+import type * as Buffers from "node:buffer";
 import type * as Crypto from "node:crypto";
 import type * as Fs from "node:fs";
 import type * as Path from "node:path";
@@ -31,4 +32,8 @@ export function sha256(): Crypto.Hash {
 
 export function standardStreams(): Pick<typeof process, "stdin" | "stdout"> {
   return required<typeof process>("node:process");
+}
+
+export function nodeBuffer(): typeof Buffers.Buffer {
+  return required<typeof Buffers>("node:buffer").Buffer;
 }

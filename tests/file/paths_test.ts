@@ -10,10 +10,10 @@ import { drain, observed, utf16le } from "./support.ts";
 
 const CONVERT = ["run", repoPath("examples/csv_to_jsonl.ts")];
 
-test("a folder, a missing file and a glob with no match each fail the start, by name", () =>
-  withFolder({ "folder/a.txt": "" }, async ({ path }) => {
+test("an empty folder, a missing file and a glob with no match each fail the start, by name", () =>
+  withFolder({ "folder/deeper/a.txt": "" }, async ({ path }) => {
     const cases = [
-      ["folder", /it is a folder.*glob/],
+      ["folder", /it is a folder with no file in it/],
       ["absent", /it does not exist/],
       ["folder/a.txt/b", /a part of its path is a file/],
       ["folder/*.csv", /no file matches/],

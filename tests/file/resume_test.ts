@@ -287,13 +287,12 @@ test("a resumed run leaves out a footer and NULs, and reads the rows that came s
     assert.deepEqual(await rows(), [{ n: "3", m: "4" }]);
   }));
 
-test("resume is refused without an id, a durable store, chunked or a file", () =>
+test("resume is refused without an id, a durable store or a file", () =>
   withFolder({ in: "1\n" }, async (folder) => {
     const source = jsonl({ path: folder.path("in"), ...RESUME });
     const state = stateIn(folder);
     await assert.rejects(observed(craft().from(source), { state }).ctx.run(), /has no id/);
     await assert.rejects(observed(craft().id("job").from(source)).ctx.run(), /in memory/);
-    assert.throws(() => craft().from(csv({ path: "x", resume: true })), /needs chunked/);
     assert.throws(() => craft().from(csv({ path: "-", ...RESUME })), /standard input/);
   }));
 

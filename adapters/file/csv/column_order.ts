@@ -26,7 +26,8 @@ export function rememberOrder(context: CraftContext, names: readonly string[]): 
 }
 
 /** `keys`, with each whole number moved behind the column that it followed when it was read. */
-export function inOrderRead(context: CraftContext, keys: string[]): string[] {
+export function inOrderRead(context: CraftContext | undefined, keys: string[]): string[] {
+  if (!context) return keys;
   const given = new Set(keys);
   const source = ordersIn(context).map((order) => order.filter((name) => given.has(name)))
     .filter((shared) => shared.some(isWholeNumber))

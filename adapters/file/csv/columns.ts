@@ -100,7 +100,11 @@ export function placesOf(name: string, names: readonly string[]): number[] {
 }
 
 /** Finds each of `columns` among the file's `names`. */
-export function columnsIn(names: string[], options: CsvOptions, path: string): Column[] {
+export function columnsIn(
+  names: string[],
+  options: Pick<CsvOptions, "columns" | "dateOrder" | "decimal">,
+  path: string,
+): Column[] {
   const { columns = {}, dateOrder, decimal } = options;
   const [dates, numbers]: Convention[][] = [[], []];
   const places = Object.keys(columns).map((name) => placesOf(name, names));

@@ -27,7 +27,7 @@ export interface Layout {
 }
 
 /** Trims the names, and gives one of its own to each column whose name is empty or taken. */
-function uniqueNames(cells: readonly string[], quote: string): string[] {
+export function uniqueNames(cells: readonly string[], quote: string): string[] {
   const given = cells.map((cell) => {
     const name = cell.replace(/[\u200B\uFEFF]/g, "").trim();
     // A space after the delimiter hides the quotes from the scanner.

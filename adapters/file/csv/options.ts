@@ -72,6 +72,12 @@ export function looseName(name: string): string {
   return name.normalize("NFC").toLowerCase().replace(/[\s_\u200B\uFEFF-]+/g, "");
 }
 
+export function checkColumns(owner: string, columns: CsvColumns = {}): void {
+  for (const [name, type] of Object.entries(columns)) {
+    is.checkValue(owner, `the type of the column ${name}`, type, TYPES);
+  }
+}
+
 export function checkCsvOptions(options: CsvOptions): void {
   is.checkOptions("csv()", options, {
     ...FILE_RULES,
@@ -98,10 +104,8 @@ export function checkCsvOptions(options: CsvOptions): void {
     dateOrder: is.oneOf("dmy", "mdy", "ymd"),
     decimal: is.oneOf(".", ","),
     escapeFormulas: is.flag,
-  }, ["path"]);
-  for (const [name, type] of Object.entries(options.columns ?? {})) {
-    is.checkValue("csv()", `the type of the column ${name}`, type, TYPES);
-  }
+  });
+  checkColumns("csv()", options.columns);
   if (options.quoting !== false && options.delimiter?.includes(quotingOf(options).quote)) {
     throw is.badOption("csv()", "the delimiter holds the quote character", "Change one of them.");
   }

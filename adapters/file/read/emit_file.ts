@@ -1,19 +1,12 @@
 import { HeadersKeys } from "../../../src/headers.ts";
-import { sha256 } from "../../../src/platform/files.ts";
 import { checkInside } from "../safe_path.ts";
-import { type Input, piecesOf } from "./input.ts";
+import type { Input } from "./input.ts";
 import { batchesOf } from "./record_reader.ts";
 import { statOf } from "./stat.ts";
 import type { Subscription } from "./subscription.ts";
-import { readWhole, withInput } from "./whole.ts";
+import { hashOf, readWhole, withInput } from "./whole.ts";
 
 const { FILE_CONTENT_HASH, FILE_PATH } = HeadersKeys;
-
-async function hashOf(input: Input): Promise<string> {
-  const hash = sha256();
-  for await (const piece of piecesOf(input)) hash.update(piece);
-  return hash.digest("hex");
-}
 
 /** A last line with no line end is common, but in a file that is growing it may be cut short. */
 async function warnIfGrowing({ warn }: Subscription, path: string, input: Input): Promise<void> {
@@ -32,20 +25,21 @@ export async function emitFile(
   path: string,
   unlessHash?: string,
 ): Promise<string | undefined> {
-  const { offer, settings, signal } = run;
+  const { offer, settings, format } = run;
   const reading = { ...run, path };
   checkInside(settings.root, path);
   if (!settings.chunked) {
-    const { body, hash } = await withInput(path, signal, (input) => readWhole(input, reading));
+    const { body, hash } = await withInput(run, path, (input) => readWhole(input, reading));
     if (hash === unlessHash || run.isStopped) return hash;
     await offer(body, { [FILE_PATH]: path, [FILE_CONTENT_HASH]: hash });
     return hash;
   }
-  return await withInput(path, signal, async (input) => {
+  return await withInput(run, path, async (input) => {
     const hash = settings.watch ? await hashOf(input) : undefined;
     if (hash && hash === unlessHash) return hash;
-    for await (const { records, isUnfinished } of batchesOf(input, reading)) {
-      if (isUnfinished) await warnIfGrowing(run, path, input);
+    for await (const batch of (format.stream ?? batchesOf)(input, reading)) {
+      const records = "records" in batch ? batch.records : batch;
+      if ("records" in batch && batch.isUnfinished) await warnIfGrowing(run, path, input);
       for (let at = 0; at < records.length; at++) {
         if (run.isStopped) return hash;
         const { body, headers, error } = records[at];

@@ -15,6 +15,8 @@ export interface Input {
   readonly canRewind: boolean;
   /** What a regular file was like when it was opened, or last looked at. */
   readonly stats?: Stats;
+  /** Its length in bytes, if that is known before it is read. */
+  readonly size?: number | undefined;
   /** How many NULs it starts with, once they have been counted. */
   leadingNuls?: number;
   /**
@@ -135,9 +137,9 @@ export async function* piecesOf(
   input: Input,
   offset = 0,
   end = Infinity,
-): AsyncIterable<Uint8Array> {
   // An even length keeps the units of UTF-16 whole.
-  const pieceBytes = (input.stats?.size ?? 0) > 1024 * 1024 ? 1024 * 1024 : 64 * 1024;
+  pieceBytes = (input.size ?? input.stats?.size ?? 0) > 1024 * 1024 ? 1024 * 1024 : 64 * 1024,
+): AsyncIterable<Uint8Array> {
   while (offset < end) {
     const bytes = await input.read(offset, Math.min(pieceBytes, end - offset));
     if (bytes.length === 0) return;

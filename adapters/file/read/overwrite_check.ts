@@ -1,4 +1,4 @@
-import { unreadable } from "../file_error.ts";
+import { overwritten } from "../file_error.ts";
 import type { FileInput, Input } from "./input.ts";
 
 const SAMPLE_BYTES = 4096;
@@ -41,16 +41,11 @@ export async function checkedForOverwrite(file: FileInput, path: string): Promis
   return {
     canRewind: true,
     stats: opened,
+    size: opened.size,
     close: () => file.close(),
     async read(offset, length) {
       const bytes = await file.read(offset, length);
-      if (await wasOverwritten(bytes.length === 0)) {
-        throw unreadable(
-          { path },
-          "it was overwritten while it was being read",
-          "Read it again. To replace a file safely, write a new one and rename it.",
-        );
-      }
+      if (await wasOverwritten(bytes.length === 0)) throw overwritten(path);
       if (bytes.length === 0) return bytes;
       const end = bytes.subarray(-SAMPLE_BYTES);
       samples.first ??= { offset, bytes: bytes.subarray(0, SAMPLE_BYTES) };

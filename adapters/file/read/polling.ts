@@ -3,21 +3,31 @@
  *
  * @module
  */
-import { fieldOf, messageOf, RoutecraftError } from "../../../src/errors.ts";
+import { messageOf, type RoutecraftError } from "../../../src/errors.ts";
 import { pause } from "../../../src/kit/mod.ts";
-import { fileError } from "../file_error.ts";
+import { nextTurn } from "../../../src/platform/turn.ts";
+import { fileError, isSystemFault } from "../file_error.ts";
 import { failFile, type Subscription } from "./subscription.ts";
 
 const LONGEST_BACKOFF_MS = 30_000;
 
-function backoffMs({ settings: { pollIntervalMs } }: Subscription, failures: number): number {
+export function backoffMs(
+  { settings: { pollIntervalMs } }: Subscription,
+  failures: number,
+): number {
   return Math.max(pollIntervalMs, Math.min(pollIntervalMs * 2 ** failures, LONGEST_BACKOFF_MS));
 }
 
-/** Whether the system refused or failed, as opposed to the file holding bad data. */
-function isSystemFault(error: unknown): boolean {
-  const cause = error instanceof RoutecraftError ? error.cause : error;
-  return /^E[A-Z]+$/.test(String(fieldOf(cause, "code")));
+/** A look costs more the more files there are, so an idle watch of many looks less often. */
+function restMs({ finder, settings }: Subscription): number {
+  return Math.min(finder.count * settings.pollMsPerFile, LONGEST_BACKOFF_MS);
+}
+
+const LOOKS_A_TURN = 256;
+
+/** Lets the event loop run now and then, in a pass over many files that have nothing new. */
+export function turnAfter(looks: number): Promise<void> | undefined {
+  return looks % LOOKS_A_TURN === LOOKS_A_TURN - 1 ? nextTurn() : undefined;
 }
 
 /** Decides when a file that the system would not give is tried again, though it has not changed. */
@@ -78,5 +88,5 @@ export async function keepPolling(
       run.route.reportUnhealthy(fault);
     } else if (!fault && !wasHealthy) onReady();
     wasHealthy = !fault;
-  } while (await pause(backoffMs(run, failures), run.signal));
+  } while (await pause(Math.max(backoffMs(run, failures), restMs(run)), run.signal));
 }

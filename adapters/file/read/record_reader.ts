@@ -1,10 +1,9 @@
-import type { CraftContext } from "../../../src/api/context.ts";
 import { HeadersKeys } from "../../../src/headers.ts";
-import { type Origin, unreadable } from "../file_error.ts";
-import type { FileRecord, Format, RecordParser } from "../format.ts";
-import type { Settings } from "../options.ts";
+import { unreadable } from "../file_error.ts";
+import type { FileRecord, Reading, RecordParser } from "../format.ts";
 import { joinBytes, NO_BYTES } from "../text/bytes.ts";
 import { Decoder } from "../text/decoder.ts";
+import { excerptOf } from "../text/encoding.ts";
 import { withoutFinalPadding } from "../text/padding.ts";
 import { advance, type Batch, batchOf, type Mark, START } from "./batch.ts";
 import type { Input } from "./input.ts";
@@ -14,13 +13,6 @@ import { findHead, HEAD_BYTES } from "./leading_nuls.ts";
 export const RAW_IS_PARTIAL = "routecraft.file.raw_is_partial";
 
 const RAW_BYTES_KEPT = 1024;
-
-/** One file to read, and how. */
-export interface Reading extends Origin {
-  context: CraftContext;
-  format: Format;
-  settings: Settings;
-}
 
 /**
  * The records from `from` on, a read at a time. Unless the file `isComplete`, a last record that
@@ -141,7 +133,7 @@ class RecordReader {
     const { path, settings: { maxRecordBytes } } = this.#reading;
     const { line, row } = start;
     const kept = pending.subarray(0, Math.min(maxRecordBytes, RAW_BYTES_KEPT));
-    const raw = new TextDecoder(encoding).decode(kept, { stream: true });
+    const raw = excerptOf(kept, encoding);
     let end = start;
     const pass = (count: number): void => {
       end = advance(end, pending.subarray(0, count), line + 1, row + 1);

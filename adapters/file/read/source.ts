@@ -4,14 +4,16 @@ import { offerOf, sharedIn } from "../../../src/kit/mod.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
 import { HeadersKeys } from "../../../src/headers.ts";
 import { fs } from "../../../src/platform/files.ts";
+import { takeArrivals, takesWholeFiles } from "../arrivals/arrivals.ts";
 import { fileError, unreadable, type Warn, warningOnce } from "../file_error.ts";
 import type { Format } from "../format.ts";
 import { type Settings, STANDARD_STREAM } from "../options.ts";
 import { resumeFiles } from "../resume/resume.ts";
-import { noteInput, writesTo } from "../routes.ts";
+import { noteInput } from "../routes.ts";
 import { checkInside } from "../safe_path.ts";
+import { storageIn } from "../storage/local.ts";
 import { emitFile } from "./emit_file.ts";
-import { filesMatching, isGlob } from "./glob.ts";
+import { FileFinder } from "./glob.ts";
 import { RAW_IS_PARTIAL } from "./record_reader.ts";
 import { failFile, type Subscription } from "./subscription.ts";
 import { watchFiles } from "./watch.ts";
@@ -28,7 +30,6 @@ async function checkReadable({ settings, warn }: Subscription, path: string): Pr
     checkInside(settings.root, path);
     await fs().promises.access(path, fs().constants.R_OK);
     const stats = await fs().promises.stat(path);
-    if (stats.isDirectory()) throw { code: "EISDIR" };
     if (!stats.isFile() && (settings.watch || settings.resume)) {
       throw unreadable({ path }, "it is a pipe or a device", "Remove watch and resume.", "RC5003");
     }
@@ -41,14 +42,10 @@ async function checkReadable({ settings, warn }: Subscription, path: string): Pr
 
 /** The files to start with. Throws if there are none, unless the source waits for them. */
 async function findFiles(run: Subscription, path: string): Promise<string[]> {
-  const files = await run.files();
-  if (files.length === 0 && !run.settings.watch) {
-    throw new RoutecraftError("RC5014", `Cannot read ${path}: no file matches it.`, {
-      suggestion: "Check the pattern, or set watch: true to wait for one.",
-    });
-  }
+  const files = await run.finder.find();
+  if (files.length === 0 && !run.settings.watch) throw run.finder.nothingFound();
   if (path !== STANDARD_STREAM) {
-    if (!run.isGlob) await checkReadable(run, path);
+    if (!run.finder.isGlob) await checkReadable(run, path);
     for (const file of files) noteInput(run.context, run.route, file);
   }
   return files;
@@ -61,6 +58,7 @@ export function fileSource(
   const path = settings.path as string;
   return {
     async subscribe(context, handler, { signal }, onReady, route) {
+      const storage = storageIn(context, settings.storage);
       const run: Subscription = {
         context,
         route,
@@ -70,16 +68,13 @@ export function fileSource(
         settings,
         warn: warnIn(context),
         isStopped: signal.aborted,
-        isGlob: isGlob(path),
-        // A route that read its own output would never end.
-        files: async () =>
-          run.isGlob
-            ? (await filesMatching(path, run.warn)).filter((one) => !writesTo(route, one))
-            : [path],
+        storage,
+        finder: new FileFinder(storage, settings, route, warnIn(context)),
       };
       signal.addEventListener("abort", () => run.isStopped = true, { once: true });
       const isRestart = route.status === "reconnecting";
       try {
+        if (takesWholeFiles(format, settings)) return await takeArrivals(run, onReady);
         if (settings.resume) return await resumeFiles(run, () => findFiles(run, path), onReady);
         const files = await findFiles(run, path);
         onReady();

@@ -14,3 +14,21 @@ export function statUnlessMissing(path: string): Promise<Stats | undefined> {
     throw error;
   });
 }
+
+/**
+ * `statUnlessMissing` for a watch, which asks it of every file again and again. The round trip to
+ * another thread costs several times as much as the look itself.
+ */
+export function statNow(path: string): Stats | undefined {
+  try {
+    return fs().statSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (fieldOf(error, "code") === "ENOTDIR") return undefined;
+    throw error;
+  }
+}
+
+export function readAt(file: number, offset: number, length: number): Uint8Array {
+  const bytes = new Uint8Array(length);
+  return bytes.subarray(0, fs().readSync(file, bytes, 0, length, offset));
+}

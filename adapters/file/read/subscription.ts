@@ -3,7 +3,9 @@ import type { CraftContext } from "../../../src/api/context.ts";
 import type { Offer } from "../../../src/kit/mod.ts";
 import { HeadersKeys } from "../../../src/headers.ts";
 import { fileError } from "../file_error.ts";
-import type { Reading } from "./record_reader.ts";
+import type { Reading } from "../format.ts";
+import type { Storage } from "../storage/storage.ts";
+import type { FileFinder } from "./glob.ts";
 
 /** One run of a file source. */
 export interface Subscription extends Omit<Reading, "path"> {
@@ -14,9 +16,8 @@ export interface Subscription extends Omit<Reading, "path"> {
   signal: AbortSignal;
   /** Whether `signal` has aborted. Asking the signal for each record shows in a profile. */
   isStopped: boolean;
-  isGlob: boolean;
-  /** The files that the path names now. A fixed path is given even if it is missing. */
-  files(): Promise<string[]>;
+  storage: Storage;
+  finder: FileFinder;
 }
 
 /** Fails one message for a file that cannot be read. The file is still there, so none is stored. */

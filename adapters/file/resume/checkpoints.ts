@@ -24,6 +24,9 @@ export interface Checkpoint extends Omit<Position, "hash"> {
 
 export const digestOf = (text: string): string => sha256().update(text).digest("hex");
 
+/** Only a plain file on this machine has one. */
+export const inodeOf = ({ stats }: Input): string => String(stats?.ino ?? "");
+
 export function toCheckpoint({ hash, ...position }: Position): Checkpoint {
   return { ...position, sha256: hash!.copy().digest("hex") };
 }
@@ -33,11 +36,11 @@ export async function positionIn(
   input: Input,
   { sha256: expected, offset, line, row, unfinished }: Checkpoint,
 ): Promise<Position | undefined> {
-  if (input.stats!.size < offset) return undefined;
+  if ((input.size ?? input.stats?.size ?? Infinity) < offset) return undefined;
   const hash = sha256();
   for await (const piece of piecesOf(input, 0, offset)) hash.update(piece);
   if (hash.copy().digest("hex") !== expected) return undefined;
-  return { offset, line, row, unfinished, hash, inode: String(input.stats!.ino) };
+  return { offset, line, row, unfinished, hash, inode: inodeOf(input) };
 }
 
 /** Values of one format in one space of the store, each with the format's version. */
@@ -54,13 +57,14 @@ export class VersionedSpace<Value extends object> {
     const values = new Map<string, Value>();
     for (let after: string | undefined;;) {
       const page = await this.#state.list(this.#space, { after, limit: DEFAULT_PAGE_SIZE });
-      for (const { key, value } of page) {
-        const { version, ...rest } = value as { version: number };
-        if (version !== VERSION) throw newerFormat(`The state of ${key}`, version, VERSION);
-        values.set(after = key, rest as Value);
-      }
+      for (const { key, value } of page) values.set(after = key, this.#opened(key, value));
       if (page.length < DEFAULT_PAGE_SIZE) return values;
     }
+  }
+
+  async get(key: string): Promise<Value | undefined> {
+    const value = await this.#state.get(this.#space, key);
+    return value === undefined ? undefined : this.#opened(key, value);
   }
 
   set(key: string, value: Value): Promise<void> {
@@ -70,7 +74,18 @@ export class VersionedSpace<Value extends object> {
   async delete(key: string): Promise<void> {
     await this.#state.delete(this.#space, key);
   }
+
+  #opened(key: string, stored: unknown): Value {
+    const { version, ...rest } = stored as { version: number };
+    if (version !== VERSION) throw newerFormat(`The state of ${key}`, version, VERSION);
+    return rest as Value;
+  }
 }
+
+/** The key that says that a route has read files that are gone, and their checkpoints with them. */
+export const HAS_RUN = ".";
+/** How long a watched file must be missing before its checkpoint is dropped. */
+export const FORGET_AFTER_MS = 60_000;
 
 /** The path as it was given, so that a project can move with its state. */
 export const keyOf = (path: string): string => paths().normalize(path);

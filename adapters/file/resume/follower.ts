@@ -5,7 +5,8 @@ import { type Batch, START } from "../read/batch.ts";
 import type { Input } from "../read/input.ts";
 import { batchesOf } from "../read/record_reader.ts";
 import type { Subscription } from "../read/subscription.ts";
-import { digestOf, type Position } from "./checkpoints.ts";
+import { withInput } from "../read/whole.ts";
+import { type Checkpoint, digestOf, inodeOf, type Position, positionIn } from "./checkpoints.ts";
 
 /**
  * What is known of a file's writer. One that is `writing` may be inside a record. One that is
@@ -34,7 +35,7 @@ export class Follower {
   async readOn(input: Input, writer: Writer, isIntact?: () => Promise<boolean>): Promise<void> {
     const run = this.#run;
     const { offer } = run;
-    const inode = String(input.stats!.ino);
+    const inode = inodeOf(input);
     const from = this.position ?? { ...START, hash: sha256(), inode };
     let { unfinished } = from;
     const reading = { ...run, path: this.#path };
@@ -68,6 +69,17 @@ export class Follower {
     }
   }
 
+  /** Reads on in a gzip file. Its positions count unpacked bytes, so it is unpacked from the start. */
+  readArchive(known: Checkpoint | undefined): Promise<void> {
+    return withInput(this.#run, this.#path, async (input) => {
+      this.position = known && await positionIn(input, known);
+      if (known && !this.position) {
+        this.#run.warn(`${this.#path} was replaced, and is read from its start.`);
+      }
+      await this.readOn(input, "gone");
+    });
+  }
+
   /** Whether the first record is the unfinished one that was handed over, with nothing added. */
   #isRepeat(batch: Batch, digest: string, record: FileRecord, mayStillGrow: boolean): boolean {
     if (digestOf(batch.rawOf(0)) === digest) return !record.error || mayStillGrow;
@@ -78,7 +90,7 @@ export class Follower {
   }
 }
 
-function positionAfter(batch: Batch, index: number, inode: string): Position {
+export function positionAfter(batch: Batch, index: number, inode: string): Position {
   if (!batch.isUnfinished || index < batch.records.length - 1) {
     return { ...batch.markAfter(index), inode };
   }

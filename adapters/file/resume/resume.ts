@@ -1,14 +1,16 @@
-import { AckLedger, pause, requireRouteId, sharedIn } from "../../../src/kit/mod.ts";
-import { RoutecraftError } from "../../../src/errors.ts";
+import { AckLedger, pause } from "../../../src/kit/mod.ts";
+import { startsAsGzip } from "../gzip/streams.ts";
 import { FileInput } from "../read/input.ts";
 import { checkedForOverwrite } from "../read/overwrite_check.ts";
-import { keepPolling } from "../read/polling.ts";
+import { keepPolling, turnAfter } from "../read/polling.ts";
 import { statOf } from "../read/stat.ts";
 import { failFile, type Subscription } from "../read/subscription.ts";
 import { withInput } from "../read/whole.ts";
 import { checkInside } from "../safe_path.ts";
 import {
   type Checkpoint,
+  FORGET_AFTER_MS,
+  HAS_RUN,
   keyOf,
   type Position,
   positionIn,
@@ -16,14 +18,10 @@ import {
   VersionedSpace,
 } from "./checkpoints.ts";
 import { Follower } from "./follower.ts";
-import { lockRoute, type RunLock } from "./run_lock.ts";
+import { endResume, lockForResume, wasStartedBefore } from "./run.ts";
 import { Tail } from "./tail.ts";
 
-const STARTED = Symbol.for("routecraft.adapter.file.started");
-/** Says that a route has read files of its glob that are gone, and their checkpoints with them. */
-const HAS_RUN = ".";
 const MOST_OPEN_TAILS = 64;
-const FORGET_AFTER_MS = 60_000;
 
 interface Job {
   run: Subscription;
@@ -54,15 +52,7 @@ export async function resumeFiles(
 ): Promise<void> {
   const { context, route } = run;
   const { id } = route.definition;
-  requireRouteId(route.definition, "resume");
-  if (!context.state.durable) {
-    throw new RoutecraftError("RC3001", "resume keeps a checkpoint, but the state is in memory.", {
-      suggestion:
-        "Set state to a durable store such as sqliteState(), which needs Deno or Node 22.13 or later.",
-    });
-  }
-  const lock = await lockRoute(context, id, run.signal);
-  lock.onLost = () => run.isStopped = true;
+  const lock = await lockForResume(run);
   const checkpoints = new VersionedSpace<Checkpoint>(context.state, `file-checkpoints:${id}`);
   const job: Job = { run, checkpoints, stored: await checkpoints.all(), ledgers: new Set() };
   const files = await findFiles();
@@ -74,31 +64,13 @@ export async function resumeFiles(
       if (!run.isStopped) await readRest(job, path).catch((error) => failFile(run, path, error));
     }
   }
-  if (lock.isLost) {
-    throw new RoutecraftError("RC3001", "Another run took the route over while this one stalled.", {
-      suggestion: "This one goes on from the checkpoint when the other has ended.",
-      retryable: true,
-    });
-  }
-  if (!run.isStopped) releaseWhenDone(job, lock);
-}
-
-/** The context may live on for its other routes, which must not keep the next run waiting. */
-function releaseWhenDone({ run: { context, route }, ledgers }: Job, lock: RunLock): void {
-  const stopListening = context.on("route:stopped", ({ details }) => {
-    if (details.route !== route) return;
-    stopListening();
-    context.track(Promise.all([...ledgers].map((one) => one.saved())).then(() => lock.release()));
-  });
+  endResume(run, lock, () => Promise.all([...job.ledgers].map((one) => one.saved())));
 }
 
 /** Decides whether this run goes on from the last, and drops the checkpoints that no longer hold. */
 async function decideStart(job: Job, files: string[]): Promise<void> {
-  const { run: { context, route, settings, isGlob }, checkpoints, stored } = job;
-  // A source that the engine restarts is in the middle of its run.
-  const started = sharedIn(context, STARTED, () => new WeakSet<object>());
-  const isRestart = started.has(route);
-  started.add(route);
+  const { run: { context, route, settings, finder: { isGlob } }, checkpoints, stored } = job;
+  const isRestart = wasStartedBefore(job.run);
   const gone: string[] = [];
   for (const key of settings.watch ? [] : stored.keys()) if (!await statOf(key)) gone.push(key);
   // The outputs hold the only copy of what came from files that have since been archived.
@@ -123,7 +95,7 @@ async function anyHolds({ run, stored }: Job, files: string[]): Promise<boolean>
   for (const path of files) {
     const checkpoint = stored.get(keyOf(path));
     if (!checkpoint) continue;
-    if (await withInput(path, run.signal, (input) => positionIn(input, checkpoint))) return true;
+    if (await withInput(run, path, (input) => positionIn(input, checkpoint))) return true;
     warnReplaced(run, path);
   }
   return false;
@@ -136,13 +108,14 @@ async function readRest(job: Job, path: string): Promise<void> {
   const input = await FileInput.open(path);
   const ledger = ledgerFor(job, path);
   try {
-    const checked = await checkedForOverwrite(input, path);
     const follower = new Follower(run, path, ledger);
     const checkpoint = job.stored.get(keyOf(path));
+    if (await startsAsGzip(input)) return await follower.readArchive(checkpoint);
+    const checked = await checkedForOverwrite(input, path);
     follower.position = checkpoint && await positionIn(checked, checkpoint);
     if (follower.position) {
       const { line } = follower.position;
-      run.context.logger[run.isGlob ? "debug" : "info"](`Resuming ${path} at line ${line}.`);
+      run.context.logger[run.finder.isGlob ? "debug" : "info"](`Resuming ${path} at line ${line}.`);
     } else if (checkpoint) warnReplaced(run, path);
     const { size, mtimeMs } = await input.refresh();
     await follower.readOn(checked, "writing");
@@ -171,17 +144,20 @@ async function tailFiles(job: Job, onReady: () => void): Promise<void> {
   };
   try {
     await keepPolling(run, onReady, async () => {
-      for (const path of await run.files()) follow(path);
+      for (const path of await run.finder.find()) follow(path);
+      // A path that was waited for may turn out to be a folder.
+      if (run.finder.isGlob) tails.delete(keyOf(run.settings.path as string));
       // A file of the glob may have been rotated, with no successor yet, while nothing ran.
       for (const key of stored.keys()) {
-        if (run.isGlob && key !== HAS_RUN && !await statOf(key)) follow(key);
+        if (run.finder.isGlob && key !== HAS_RUN && !await statOf(key)) follow(key);
         stored.delete(key);
       }
       let open = 0;
       for (const [key, tail] of tails) {
+        await turnAfter(open);
         if (run.isStopped) return;
         const missingMs = await tail.poll(open++ < MOST_OPEN_TAILS);
-        if (!run.isGlob) return tail.retry.fault;
+        if (!run.finder.isGlob) return tail.retry.fault;
         if (missingMs < FORGET_AFTER_MS || !tail.ledger.isIdle) continue;
         await tail.close();
         await checkpoints.set(HAS_RUN, {} as Checkpoint);

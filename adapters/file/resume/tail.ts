@@ -1,9 +1,10 @@
 import type { Stats } from "node:fs";
 import type { AckLedger } from "../../../src/kit/mod.ts";
 import { fs, paths, sha256 } from "../../../src/platform/files.ts";
+import { startsAsGzip } from "../gzip/streams.ts";
 import { FileInput } from "../read/input.ts";
 import { FileRetry } from "../read/polling.ts";
-import { statOf, statUnlessMissing } from "../read/stat.ts";
+import { statNow, statOf } from "../read/stat.ts";
 import type { Subscription } from "../read/subscription.ts";
 import { Stillness } from "../read/watch.ts";
 import { checkInside } from "../safe_path.ts";
@@ -30,8 +31,8 @@ export class Tail {
   #size = 0;
   /** The last look at the path that left nothing to do until the file changes. */
   #handled = "";
-  /** The file changed under the last read, perhaps too soon for its time to show it. */
-  #wasRewritten = false;
+  /** The file must be read again though it looks the same, as when it changed under the last read. */
+  #mustReread = false;
 
   constructor(
     run: Subscription,
@@ -51,7 +52,7 @@ export class Tail {
   async poll(keepOpen: boolean): Promise<number> {
     let missingMs = 0;
     await this.retry.attempt(async () => {
-      const stats = await statUnlessMissing(this.#path);
+      const stats = statNow(this.#path);
       const stillMs = this.#atPath.observe(stats);
       if (!stats) missingMs = stillMs;
       await this.#readIfChanged(stats, stillMs);
@@ -70,8 +71,8 @@ export class Tail {
     const writer = stillMs >= this.#run.settings.lastLineMs ? "quiet" : "writing";
     const look = `${this.#atPath.version} ${writer}`;
     const holdsRotated = this.#input && this.#input.stats.ino !== stats?.ino;
-    if (look === this.#handled && !holdsRotated && !this.#wasRewritten && !this.retry.fault) return;
-    this.#wasRewritten = false;
+    if (look === this.#handled && !holdsRotated && !this.#mustReread && !this.retry.fault) return;
+    this.#mustReread = false;
     try {
       await this.#catchUp(stats, writer, stillMs);
     } catch (error) {
@@ -94,6 +95,7 @@ export class Tail {
     checkInside(this.#run.settings.root, this.#path);
     const input = this.#input ??= await FileInput.open(this.#path);
     const { size } = await input.refresh();
+    if (await startsAsGzip(input)) return await this.#readArchive(stillMs);
     // A rotation may empty the file and fill it again at any moment, so each read is checked after.
     const before = await this.#edgesOf(input, size);
     const isIntact = async (): Promise<boolean> => before === await this.#edgesOf(input, size);
@@ -109,7 +111,17 @@ export class Tail {
     this.#size = size;
     const edges = await this.#edgesOf(input, follower.position?.offset);
     if (await isIntact()) this.#edges = edges;
-    else this.#wasRewritten = true;
+    else this.#mustReread = true;
+  }
+
+  /** A gzip file cannot be read while it grows, so it must first be still. */
+  async #readArchive(stillMs: number): Promise<void> {
+    await this.close();
+    if (stillMs < this.#run.settings.settleMs) return void (this.#mustReread = true);
+    const known = this.#known();
+    await this.#follower.readArchive(known).finally(() => {
+      if (this.#follower.position) this.#checkpoint = undefined;
+    });
   }
 
   /** Reads on in a file that has left the path. Resolves with whether it is done with it. */

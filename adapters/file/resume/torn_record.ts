@@ -4,6 +4,7 @@ import { fs } from "../../../src/platform/files.ts";
 import { fileError } from "../file_error.ts";
 import { FileInput, piecesOf } from "../read/input.ts";
 import { statOf } from "../read/stat.ts";
+import { excerptOf } from "../text/encoding.ts";
 import { LineEnds } from "../text/line_ends.ts";
 
 /** What it takes to find the end of an output's last whole record. */
@@ -50,7 +51,7 @@ export async function cutTornRecord(
   try {
     const end = await endOfWholeRecords(input = await FileInput.open(path), output);
     if (end === stats.size) return;
-    const torn = new TextDecoder(output.encoding).decode(await input.read(end, 1024));
+    const torn = excerptOf(await input.read(end, 1024), output.encoding);
     await fs().promises.truncate(path, end);
     logger.warn(`The last run left half a record in ${path}, which is removed: ${show(torn)}`);
   } catch (error) {

@@ -1,6 +1,6 @@
 import type { RoutecraftError } from "../../../src/errors.ts";
 import { unreadable, type Warn } from "../file_error.ts";
-import { encodingNamed, fromWindows1252, sniffEncoding } from "./encoding.ts";
+import { BINARY, encodingNamed, fromBinary, fromWindows1252, sniffEncoding } from "./encoding.ts";
 import { decodeLegacy } from "./legacy.ts";
 import { LineEnds } from "./line_ends.ts";
 import { refuseUnlessText } from "./not_text.ts";
@@ -34,8 +34,8 @@ export class Decoder {
   constructor(head: Uint8Array, decoding: Decoding) {
     const { path, warn, declared } = decoding;
     const given = decoding.encoding && encodingNamed(decoding.encoding);
-    refuseUnlessText(path, head, !given);
-    const sniffed = sniffEncoding(head);
+    if (given !== BINARY) refuseUnlessText(path, head, !given);
+    const sniffed = given === BINARY ? undefined : sniffEncoding(head);
     this.encoding = sniffed?.marked ? sniffed.encoding : given || sniffed?.encoding ||
       declared?.(fromWindows1252(head.subarray(0, DECLARATION_BYTES))) || "utf-8";
     if (given && given !== this.encoding) {
@@ -77,6 +77,7 @@ export class Decoder {
   }
 
   #strictly(bytes: Uint8Array): string | undefined {
+    if (this.encoding === BINARY) return fromBinary(bytes);
     if (this.encoding === "windows-1252") return fromWindows1252(bytes);
     try {
       return new TextDecoder(this.encoding, { fatal: true, ignoreBOM: true }).decode(bytes);

@@ -1,10 +1,16 @@
 import { RoutecraftError, show } from "../../../src/errors.ts";
+import { BINARY } from "./encoding.ts";
 
 const tables = new Map<string, Map<string, number>>();
 
 /** Each character's one or two bytes. No runtime can encode these, so the decoder is asked. */
 function tableOf(encoding: string): Map<string, number> {
   const table = new Map<string, number>();
+  tables.set(encoding, table);
+  if (encoding === BINARY) {
+    for (let byte = 0; byte < 256; byte++) table.set(String.fromCharCode(byte), byte);
+    return table;
+  }
   const decoder = new TextDecoder(encoding);
   const learn = (...bytes: number[]): string => {
     const character = decoder.decode(Uint8Array.from(bytes), { stream: true });
@@ -18,7 +24,6 @@ function tableOf(encoding: string): Map<string, number> {
   for (const lead of leads.filter((byte) => byte >= 0x80)) {
     for (let trail = 0x40; trail < 256; trail++) learn(lead, trail);
   }
-  tables.set(encoding, table);
   return table;
 }
 

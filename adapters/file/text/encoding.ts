@@ -11,7 +11,6 @@ const ALIASES = new Map([
   ["utf16be", "utf-16be"],
   ["utf16", "utf-16le"],
   ["ucs2", "utf-16le"],
-  ["binary", "latin1"],
   ["latin-1", "latin1"],
   ["utf-8-sig", "utf-8"],
   ["cp65001", "utf-8"],
@@ -31,10 +30,14 @@ const ALIASES = new Map([
   ["mac-roman", "macintosh"],
 ]);
 
+/** Each byte is the code point of the same number. `TextDecoder` has no such encoding. */
+export const BINARY = "binary";
+
 const UNITS_SNIFFED = 512;
 
 /** The standard name of an encoding, or `undefined` if `TextDecoder` does not know the label. */
 export function encodingNamed(label: string): string | undefined {
+  if (label.toLowerCase() === BINARY) return BINARY;
   try {
     return new TextDecoder(ALIASES.get(label.toLowerCase()) ?? label).encoding;
   } catch {
@@ -77,4 +80,16 @@ export function isUtf8(bytes: Uint8Array): boolean {
   } catch {
     return false;
   }
+}
+
+export function fromBinary(bytes: Uint8Array): string {
+  const units = new Uint8Array(bytes.length * 2);
+  for (let at = 0; at < bytes.length; at++) units[at * 2] = bytes[at];
+  return new TextDecoder("utf-16le").decode(units);
+}
+
+/** The text of bytes that may end inside a character, for a message to quote. */
+export function excerptOf(bytes: Uint8Array, encoding: string): string {
+  if (encoding === BINARY) return fromBinary(bytes);
+  return new TextDecoder(encoding).decode(bytes, { stream: true });
 }

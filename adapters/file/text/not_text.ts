@@ -2,19 +2,20 @@ import { RoutecraftError } from "../../../src/errors.ts";
 import { fromWindows1252, isUtf8, sniffEncoding, startsWith } from "./encoding.ts";
 
 const SAVE_AS_CSV = "Save the sheet as CSV, and read that.";
+const USE_XLSX = "Read it with xlsx(), or save the sheet as CSV.";
 const BYTES_SNIFFED = 4096;
 
 function kindOf(head: Uint8Array): [kind: string, fix: string] | undefined {
   if (startsWith(head, 0x50, 0x4b, 3, 4) || startsWith(head, 0x50, 0x4b, 5, 6)) {
     const entries = fromWindows1252(head);
     if (/xl\/(workbook|worksheets|_rels|styles|theme)/.test(entries)) {
-      return ["an Excel workbook", SAVE_AS_CSV];
+      return ["an Excel workbook", USE_XLSX];
     }
     if (entries.includes("opendocument.spreadsheet")) {
       return ["an OpenDocument workbook", SAVE_AS_CSV];
     }
     return entries.includes("[Content_Types].xml")
-      ? ["an Excel workbook or another Office document", SAVE_AS_CSV]
+      ? ["an Excel workbook or another Office document", USE_XLSX]
       : ["a zip archive", "Unpack it first."];
   }
   if (startsWith(head, 0xd0, 0xcf, 0x11, 0xe0)) {

@@ -1,11 +1,13 @@
 import type { CraftContext } from "../../../src/api/context.ts";
 import type { WriteGroup } from "../../../src/api/adapter.ts";
+import { RoutecraftError } from "../../../src/errors.ts";
 import { onNextTurn } from "../../../src/platform/turn.ts";
 import { type Deferred, deferred } from "../../../src/values/maybe_promise.ts";
 import { fileError } from "../file_error.ts";
 import type { Format, Serializer } from "../format.ts";
 import { joinBytes } from "../text/bytes.ts";
 import { encode } from "../text/encoder.ts";
+import { isStream } from "./content.ts";
 import type { Existing } from "./existing.ts";
 import type { Sink } from "./sinks.ts";
 
@@ -32,6 +34,8 @@ export type Announce = (
 
 /** Appends to one file in groups. A group goes out when it is full or the event loop is next free. */
 export class Appender {
+  /** Whether a group counts as written only once it is on the disk. One adapter that asks is enough. */
+  syncs = false;
   readonly #context: CraftContext;
   readonly #path: string;
   readonly #sink: Sink;
@@ -56,6 +60,11 @@ export class Appender {
   }
 
   add(body: unknown, format: Format): WriteGroup {
+    if (isStream(body)) {
+      throw new RoutecraftError("RC6007", `A stream cannot be appended to ${this.#path}.`, {
+        suggestion: 'Put split() before it, or set mode: "write" to make it the whole file.',
+      });
+    }
     const existing = this.#group ? this.#existing! : this.#look();
     const added = (this.#serializers.get(format) ?? this.#serializerFor(format))(body);
     const isText = typeof added === "string";
@@ -97,7 +106,7 @@ export class Appender {
     this.#group = undefined;
     try {
       const bytes = joinBytes([...group.parts, encode(group.text, "utf-8", this.#path)]);
-      const writing = this.#sink.write(bytes, this.#existing!);
+      const writing = this.#sink.write(bytes, this.#existing!, this.syncs);
       if (!writing) return group.outcome.resolve();
       this.#holdFor(writing.then(group.outcome.resolve, (error) => this.#fail(group, error)));
     } catch (error) {
@@ -120,7 +129,7 @@ export class Appender {
   #serializerFor(format: Format): Serializer {
     const existing = this.#existing!;
     const { lineEnd } = existing;
-    const serialize = format.serializer({
+    const serialize = format.serializer!({
       context: this.#context,
       path: this.#path,
       lineEnd,

@@ -2,25 +2,40 @@ import type { Destination } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
 import type { Exchange } from "../../../src/api/exchange.ts";
 import { HeadersKeys } from "../../../src/headers.ts";
+import { badOption } from "../../../src/kit/mod.ts";
 import type { Format } from "../format.ts";
-import { type Settings, STANDARD_STREAM } from "../options.ts";
+import { isGzipName } from "../gzip/streams.ts";
+import { type Settings, STANDARD_STREAM, WRITE_ROWS_TOGETHER } from "../options.ts";
 import { warnIn } from "../read/source.ts";
 import { readWhole, withInput } from "../read/whole.ts";
 import { checkComputedPath, checkInside } from "../safe_path.ts";
-import { encode } from "../text/encoder.ts";
-import { encodingNamed } from "../text/encoding.ts";
+import { storageIn } from "../storage/local.ts";
 import type { Appender } from "./appender.ts";
+import { contentOf, isStream, packed } from "./content.ts";
 import { outputsIn, type Writer } from "./outputs.ts";
-import { marked } from "./sinks.ts";
 
 /** How many paths are remembered, to notice one that each message replaces. */
 const PATHS_REMEMBERED = 1024;
 
-export function fileDestination(format: Format, settings: Settings): Destination<unknown, void> {
+const BYTES: Format = {
+  name: "file",
+  defaultMode: "write",
+  linewise: false,
+  serializer: () => (body) => body as Uint8Array,
+};
+
+export function fileDestination(
+  format: Format,
+  settings: Settings,
+  mode: string,
+): Destination<unknown, void> {
   const owner = `${format.name}()`;
-  const { mode, path, root } = settings;
+  const { path, root, storage } = settings;
   const isStdout = path === STANDARD_STREAM && mode !== "read";
-  const appends = mode === "append" || isStdout;
+  const appends = mode === "append" || (isStdout && !!format.serializer);
+  const canAppend = !storage && !!format.serializer;
+  // Where there is no appending, rows that come one by one would each be lost to the next.
+  const guardsRows = format.hasRows && !canAppend && !settings.mode && !isStdout;
   const fixed = new WeakMap<CraftContext, Appender>();
   /** The paths that were replaced, until the warning has been given. */
   const replaced = new WeakMap<CraftContext, Set<string> | "warned">();
@@ -28,7 +43,7 @@ export function fileDestination(format: Format, settings: Settings): Destination
   const pathFor = (exchange: Exchange | undefined): string => {
     const name = typeof path === "string" ? path : path(exchange!);
     if (typeof path !== "string") checkComputedPath(owner, name);
-    checkInside(root, name);
+    checkInside(root, name, !!storage);
     return name;
   };
   const appenderIn = (context: CraftContext, writer: Writer, exchange?: Exchange): Appender =>
@@ -49,37 +64,63 @@ export function fileDestination(format: Format, settings: Settings): Destination
     if (seen === "warned") return;
     replaced.set(context, seen.has(name) ? "warned" : seen);
     if (seen.has(name)) {
-      context.logger.warn(
-        `${owner} replaces ${name} for each message. To keep them all, set mode: "append".`,
-      );
+      const fix = canAppend ? 'set mode: "append"' : "compute a path for each";
+      context.logger.warn(`${owner} replaces ${name} for each message. To keep them all, ${fix}.`);
     } else if (seen.size === PATHS_REMEMBERED) seen.clear();
     seen.add(name);
   };
+  const refuseLostRows = (problem: string): never => {
+    const fix = `${WRITE_ROWS_TOGETHER} To replace the file each time, set mode: "write".`;
+    throw badOption(owner, problem, fix);
+  };
   const replace = (exchange: Exchange): Promise<void> => {
+    const { context, body, signal } = exchange;
     const name = pathFor(exchange);
-    const target = { context: exchange.context, path: name, lineEnd: "\n", head: () => "" };
-    let content = format.serializer(target)(exchange.body);
-    if (typeof content === "string") {
-      const encoding = encodingNamed(
-        settings.encoding ?? (settings.bom ? undefined : format.declaredEncoding?.(content)) ??
-          "utf-8",
-      )!;
-      content = marked(encode(content, encoding, name), encoding, settings.bom);
+    if (guardsRows && !Array.isArray(body) && !isStream(body)) {
+      refuseLostRows(`each row would replace ${name}, which cannot be appended to`);
     }
-    warnOfRepeat(exchange.context, name);
-    return outputsIn(exchange.context).replace(name, content, settings.createDirs);
+    const write = async (): Promise<void> => {
+      // What the body throws comes from the user's own code, and is not the storage's to word.
+      let thrown: { error: unknown } | undefined;
+      async function* pieces(): AsyncIterable<Uint8Array> {
+        try {
+          yield* isGzipName(name) ? packed(content) : content;
+        } catch (error) {
+          thrown = { error };
+          throw error;
+        }
+      }
+      await storageIn(context, storage)
+        .write(name, pieces(), { createDirs: settings.createDirs, signal })
+        .catch((error) => Promise.reject(thrown ? thrown.error : error));
+    };
+    const content = contentOf(body, { context, format, settings, path: name });
+    warnOfRepeat(context, name);
+    return outputsIn(context).replace(name, write);
   };
   const read = async (exchange: Exchange): Promise<unknown> => {
     const name = pathFor(exchange);
-    const { context } = exchange;
+    const { context, signal } = exchange;
     const reading = { context, format, settings, path: name, warn: warnIn(context) };
     // A message's data may name a file, but not standard input.
-    const file = name === STANDARD_STREAM && name !== path ? `./${name}` : name;
-    return (await withInput(file, exchange.signal, (input) => readWhole(input, reading))).body;
+    const file = name === STANDARD_STREAM && name !== path && !storage ? `./${name}` : name;
+    const place = { storage: storageIn(context, storage), format, signal };
+    return (await withInput(place, file, (input) => readWhole(input, reading))).body;
+  };
+  /** A document cannot be added to what standard output has had, so it goes there as bytes. */
+  const print = async ({ context, body }: Exchange): Promise<void> => {
+    const writer = { format: BYTES, settings: { ...settings, encoding: undefined, bom: false } };
+    const appender = outputsIn(context).stdout({ ...writer, route: undefined });
+    for await (const piece of contentOf(body, { format, settings, path: "standard output" })) {
+      await appender.add(piece, BYTES).written;
+    }
   };
 
   return {
     async start(context, route) {
+      if (guardsRows && route.definition.batch && typeof path === "string") {
+        refuseLostRows(`each batch would replace ${path}, which cannot be appended to`);
+      }
       if (!appends) return;
       const writer = { format, settings, route };
       if (!isStdout) await outputsIn(context).prepare(writer);
@@ -88,7 +129,7 @@ export function fileDestination(format: Format, settings: Settings): Destination
     async send(exchange) {
       exchange.signal?.throwIfAborted();
       if (mode === "read") return await read(exchange) as void;
-      if (!appends) return await replace(exchange);
+      if (!appends) return await (isStdout ? print : replace)(exchange);
       const appender = appenderFor(exchange);
       const { written } = appender.add(exchange.body, format);
       appender.flush();

@@ -4,11 +4,11 @@ import { badOption, sharedIn } from "../../../src/kit/mod.ts";
 import { fs, paths } from "../../../src/platform/files.ts";
 import { fileError } from "../file_error.ts";
 import type { Format } from "../format.ts";
+import { isGzipName } from "../gzip/streams.ts";
 import type { Settings } from "../options.ts";
 import { Journal } from "../resume/journal.ts";
 import { continuesEarlierRun, isInputOf } from "../routes.ts";
 import { type Announce, Appender } from "./appender.ts";
-import { replaceFile } from "./replace_file.ts";
 import { fileSink, stdoutSink } from "./sinks.ts";
 
 const OUTPUTS = Symbol.for("routecraft.adapter.file.outputs");
@@ -69,6 +69,7 @@ export class Outputs {
         fileSink(path, format, settings),
         this.#announcer(key, writer),
       );
+    if (settings.sync) appender.syncs = true;
     if (typeof settings.path === "string") {
       this.#appenders.delete(key);
       this.#pinned.set(key, appender);
@@ -87,12 +88,11 @@ export class Outputs {
   }
 
   /** One path always takes one lane, so its writes land in order. */
-  replace(path: string, bytes: Uint8Array, createDirs: boolean | undefined): Promise<void> {
+  replace(path: string, write: () => Promise<void>): Promise<void> {
     let lane = 0;
     for (const character of paths().resolve(path)) {
       lane = (lane * 31 + character.charCodeAt(0)) % 65_521;
     }
-    const write = (): Promise<void> => replaceFile(path, bytes, createDirs);
     return this.#lanes[lane % LANES] = Promise.resolve(this.#lanes[lane % LANES])
       .then(write, write);
   }
@@ -123,7 +123,7 @@ export class Outputs {
       fs().appendFileSync(key, "");
       const { size, ino } = fs().statSync(key);
       const open = { size, inode: String(ino), encoding, lineEnd, quoting };
-      await journal.note(key, emptiedBy, isLines ? open : undefined);
+      await journal.note(key, emptiedBy, isLines && !isGzipName(key) ? open : undefined);
     });
   }
 

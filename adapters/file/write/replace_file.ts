@@ -1,14 +1,25 @@
+import type { FileHandle } from "node:fs/promises";
 import { fs, paths } from "../../../src/platform/files.ts";
 import { fileError } from "../file_error.ts";
 import { realPath } from "../safe_path.ts";
+import type { Pieces, WriteOptions } from "../storage/storage.ts";
+
+async function writeAll(file: FileHandle, pieces: Pieces, signal?: AbortSignal): Promise<void> {
+  for await (const bytes of pieces) {
+    signal?.throwIfAborted();
+    for (let at = 0; at < bytes.length;) {
+      at += (await file.write(bytes, at, bytes.length - at)).bytesWritten;
+    }
+  }
+}
 
 /** Replaces a file in one step, so that a failure or a crash leaves the old one whole. */
 export async function replaceFile(
   path: string,
-  bytes: Uint8Array,
-  createDirs?: boolean,
+  pieces: Pieces,
+  { createDirs, signal }: WriteOptions,
 ): Promise<void> {
-  const { chmod, mkdir, open, rename, rm, stat, writeFile } = fs().promises;
+  const { chmod, mkdir, open, rename, rm, stat } = fs().promises;
   const target = realPath(path);
   const folder = paths().dirname(target);
   // It is hidden, so that a glob that watches the folder does not read it.
@@ -17,14 +28,15 @@ export async function replaceFile(
     if (createDirs) await mkdir(folder, { recursive: true });
     const old = await stat(path).catch(() => undefined);
     // A device or a pipe must be written to, not swapped for a file.
-    if (old && !old.isFile()) return await writeFile(path, bytes);
+    if (old && !old.isFile()) {
+      const device = await open(path, "w");
+      return await writeAll(device, pieces).finally(() => device.close());
+    }
     // A rename would get past a file's own protection.
     if (old) await fs().promises.access(target, fs().constants.W_OK);
     const file = await open(temporary, "wx", old?.mode);
     try {
-      for (let at = 0; at < bytes.length;) {
-        at += (await file.write(bytes, at, bytes.length - at)).bytesWritten;
-      }
+      await writeAll(file, pieces, signal);
       await file.sync();
     } finally {
       await file.close();

@@ -1,0 +1,95 @@
+import { bytesOf, isBinary } from "../../../src/values/plain.ts";
+import type { Reading } from "../format.ts";
+import { gzip, isGzip } from "../gzip/streams.ts";
+import { encode } from "../text/encoder.ts";
+import { encodingNamed } from "../text/encoding.ts";
+import { marked } from "./sinks.ts";
+
+const PIECE_LENGTH = 64 * 1024;
+
+/** One file to write, and how. */
+export type Writing = Omit<Reading, "warn">;
+
+/** Whether a body gives its rows, text or bytes bit by bit, as a generator or a stream does. */
+export function isStream(body: unknown): body is AsyncIterable<unknown> {
+  return typeof body === "object" && body !== null && Symbol.asyncIterator in body;
+}
+
+/** The items of a stream or an array, or the one that a body is. */
+export function itemsOf(body: unknown): AsyncIterable<unknown> | unknown[] {
+  return isStream(body) || Array.isArray(body) ? body : [body];
+}
+
+/** Joins what `textOf` makes of each item into pieces that are worth a write. */
+export async function* inPieces<Piece extends string | Uint8Array>(
+  items: AsyncIterable<unknown> | unknown[],
+  textOf: (item: unknown) => Piece,
+): AsyncIterable<Piece | string> {
+  let text = "";
+  if (Array.isArray(items)) {
+    // An await for each row would cost more than the row.
+    for (const item of items) {
+      if ((text += textOf(item)).length < PIECE_LENGTH) continue;
+      yield text;
+      text = "";
+    }
+  } else {
+    for await (const item of items) {
+      const piece = textOf(item);
+      if (typeof piece === "string" && (text += piece).length < PIECE_LENGTH) continue;
+      if (text) yield text;
+      if (typeof piece !== "string") yield piece;
+      text = "";
+    }
+  }
+  yield text;
+}
+
+/** The file that a body becomes, in pieces of text or bytes. */
+export function piecesFor(
+  body: unknown,
+  { context, format, path }: Writing,
+): AsyncIterable<string | Uint8Array> | (string | Uint8Array)[] {
+  const document = format.document?.(body, path);
+  if (document) return document;
+  const serialize = format.serializer!({ context, path, lineEnd: "\n", head: () => "" });
+  if (!isStream(body)) return [serialize(body)];
+  // A stream of bytes is a file already, such as a download.
+  return inPieces(body, (item) => isBinary(item) ? bytesOf(item) : serialize(item));
+}
+
+async function* encoded(
+  pieces: AsyncIterable<string | Uint8Array> | (string | Uint8Array)[],
+  { format, path, settings: { encoding: label, bom } }: Writing,
+): AsyncIterable<Uint8Array> {
+  let encoding: string | undefined;
+  let isStart = true;
+  for await (const piece of pieces) {
+    if (typeof piece !== "string") yield piece;
+    else {
+      encoding ??= encodingNamed(
+        label ?? (bom ? undefined : format.declaredEncoding?.(piece)) ?? "utf-8",
+      )!;
+      const bytes = encode(piece, encoding, path);
+      yield isStart ? marked(bytes, encoding, bom) : bytes;
+    }
+    isStart = false;
+  }
+}
+
+/** The bytes of the file that a body becomes. */
+export function contentOf(body: unknown, writing: Writing): AsyncIterable<Uint8Array> {
+  return encoded(piecesFor(body, writing), writing);
+}
+
+/** `content` as gzip, unless it is that already. */
+export async function* packed(content: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+  const pieces = content[Symbol.asyncIterator]();
+  const first = await pieces.next();
+  async function* all(): AsyncIterable<Uint8Array> {
+    if (first.done) return;
+    yield first.value;
+    yield* { [Symbol.asyncIterator]: () => pieces };
+  }
+  yield* !first.done && isGzip(first.value) ? all() : gzip(all());
+}
