@@ -2,6 +2,7 @@ import type { Destination, Source } from "../../src/api/adapter.ts";
 import type { CraftContext } from "../../src/api/context.ts";
 import type { Exchange } from "../../src/api/exchange.ts";
 import { abortable, sharedIn } from "../../src/kit/mod.ts";
+import { type Deferred, deferred } from "../../src/values/maybe_promise.ts";
 import { Bus } from "./bus.ts";
 import { eventOf } from "./event.ts";
 import { metadataOf } from "./headers.ts";
@@ -66,6 +67,7 @@ export function topic(
   const codec = schema ? protobufCodec(schema) : jsonCodec;
   const { key, eventId, metadata } = options as TopicOptions;
   let unconfirmed = 0;
+  let room: Deferred<void> | undefined;
 
   const start = async (context: CraftContext): Promise<void> => {
     if (schema) await loadProtobuf();
@@ -85,7 +87,12 @@ export function topic(
     };
     return bus.send(eventOf(name, codec.encode(exchange.body), more, metadataOf(exchange.headers)));
   };
-  const confirmed = (): void => void unconfirmed--;
+  // The source goes on at the first confirmations, so that the broker never runs out of work.
+  const confirmed = (): void => {
+    if (--unconfirmed >= MAX_UNCONFIRMED) return;
+    room?.resolve();
+    room = undefined;
+  };
 
   const adapter: Source & Destination = {
     adapterId: "routecraft.adapter.topic",
@@ -103,8 +110,9 @@ export function topic(
     },
     sendGrouped(exchange) {
       const written = publish(exchange);
-      const ended = written.then(confirmed, confirmed);
-      return { written, room: ++unconfirmed >= MAX_UNCONFIRMED ? ended : undefined };
+      written.then(confirmed, confirmed);
+      if (++unconfirmed >= MAX_UNCONFIRMED) room ??= deferred();
+      return { written, room: room?.promise };
     },
   };
   return adapter;

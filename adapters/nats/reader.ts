@@ -1,4 +1,5 @@
 import { nanos, type Subscription } from "@nats-io/transport-node";
+import { onNextTurn } from "../../src/platform/turn.ts";
 import type { Delivery, EventReader, ReaderOptions } from "../bus/adapter.ts";
 import { asLetter } from "../bus/broker/headers.ts";
 import { Recovery } from "../bus/broker/recovery.ts";
@@ -33,7 +34,7 @@ export class NatsReader implements EventReader {
   readonly #held = new Map<string, Pulled>();
   /** Those of them that the bus has not read. */
   readonly #unread: Pulled[] = [];
-  /** Done while there was no connection to say so on. */
+  /** Done, but the server has not been told. They wait for the next turn, or for a connection. */
   readonly #unacknowledged: Pulled[] = [];
   #answering: Subscription | undefined;
   #stopRenewing: (() => Promise<void>) | undefined;
@@ -84,6 +85,7 @@ export class NatsReader implements EventReader {
   async read(): Promise<Delivery[]> {
     if (this.#recovery.isUnderWay) return [];
     try {
+      this.#sendAcks();
       if (this.#unread.length > 0) return await this.#take();
       for (const puller of this.#pullers) puller.pull();
     } catch (error) {
@@ -101,12 +103,9 @@ export class NatsReader implements EventReader {
   }
 
   ack(delivery: Delivery): void {
-    const pulled = delivery as Pulled;
-    const { client } = this.#shared.link;
-    this.#held.delete(pulled.id);
-    if (!client || client.core.isClosed()) return void this.#unacknowledged.push(pulled);
-    client.core.publish(pulled.reply, ACK);
-    if (pulled.record) deleteRecord(client, pulled.record);
+    this.#held.delete(delivery.id);
+    // Sent together, since a write to the socket for each would cost more than the rest of an event.
+    if (this.#unacknowledged.push(delivery as Pulled) === 1) onNextTurn(() => this.#sendAcks());
   }
 
   /** Only called when `retryLater` has just failed. `close` tries to write the record again. */
@@ -133,7 +132,7 @@ export class NatsReader implements EventReader {
     this.#answering?.unsubscribe();
     await Promise.all([this.#recovery.close(), this.#stopRenewing?.()]);
     await this.#shared.link.run(async (client) => {
-      this.#sendLateAcks();
+      this.#sendAcks();
       await Promise.all(this.#pullers.map((puller) => puller.stop(client)));
       await (this.#options.temporary ? this.#removeGroup(client) : this.#handBack(client));
       await client.core.flush();
@@ -177,7 +176,7 @@ export class NatsReader implements EventReader {
 
   #join(): Promise<void> {
     return this.#shared.link.run(async (client) => {
-      this.#sendLateAcks();
+      this.#sendAcks();
       this.#sayWorking(client);
       await ensureAttempts(client, this.#shared.settings.replicas);
       for (const puller of this.#pullers) await puller.join(client);
@@ -192,6 +191,7 @@ export class NatsReader implements EventReader {
   async #renew(): Promise<void> {
     if (this.#recovery.isUnderWay) return;
     await this.#shared.link.run((client) => {
+      this.#sendAcks();
       this.#sayWorking(client);
       return Promise.all(this.#pullers.map((puller) => puller.check(client)));
     }).catch(this.#recovery.begin);
@@ -201,8 +201,13 @@ export class NatsReader implements EventReader {
     for (const { reply } of this.#held.values()) core.publish(reply, "+WPI");
   }
 
-  #sendLateAcks(): void {
-    for (const pulled of this.#unacknowledged.splice(0)) this.ack(pulled);
+  #sendAcks(): void {
+    const { client } = this.#shared.link;
+    if (!client || client.core.isClosed()) return;
+    for (const { reply, record } of this.#unacknowledged.splice(0)) {
+      client.core.publish(reply, ACK);
+      if (record) deleteRecord(client, record);
+    }
   }
 
   async #handBack(client: Client): Promise<void> {
