@@ -58,10 +58,14 @@ export function unreadable(
   });
 }
 
+const OVERWRITTEN = "it was overwritten while it was being read";
+
+export const isOverwritten = (error: unknown): boolean => messageOf(error).includes(OVERWRITTEN);
+
 export function overwritten(path: string): RoutecraftError {
   return unreadable(
     { path },
-    "it was overwritten while it was being read",
+    OVERWRITTEN,
     "Read it again. To replace a file safely, write a new one and rename it.",
   );
 }

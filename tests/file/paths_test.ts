@@ -15,7 +15,7 @@ test("an empty folder, a missing file and a glob with no match each fail the sta
     const cases = [
       ["folder", /it is a folder with no file in it/],
       ["absent", /it does not exist/],
-      ["folder/a.txt/b", /a part of its path is a file/],
+      ["folder/deeper/a.txt/b", /a part of its path is a file/],
       ["folder/*.csv", /no file matches/],
     ];
     for (const [name, words] of cases) {

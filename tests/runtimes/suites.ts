@@ -11,6 +11,9 @@ const BEYOND_NODE_20 = [
   "redis",
   "rpc/portable",
   "state",
+  "storages",
+  "xlsx",
+  "xml",
 ];
 
 /** The folders of tests/ that each runtime runs against the built package. */

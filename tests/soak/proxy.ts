@@ -5,10 +5,11 @@ import { connect, createServer } from "node:net";
 export async function startProxy(port) {
   const sockets = new Set();
   const silent = new WeakSet();
-  let trigger, isRefusing = false;
+  let trigger, isRefusing = false, connections = 0;
   const silence = () => sockets.forEach((socket) => silent.add(socket));
   const server = createServer({ noDelay: true }, (near) => {
     if (isRefusing) return near.destroy();
+    connections++;
     const far = connect({ port, host: "127.0.0.1", noDelay: true });
     for (const [one, other] of [[near, far], [far, near]]) {
       sockets.add(one);
@@ -31,6 +32,7 @@ export async function startProxy(port) {
   return {
     port: server.address().port,
     cut,
+    connections: () => connections,
     /** Cuts the link, and keeps it cut until `restore`. */
     refuse: () => (isRefusing = true, cut()),
     restore: () => isRefusing = false,

@@ -1,6 +1,6 @@
 import { messageOf, RoutecraftError } from "../../../src/errors.ts";
 import { holdLease, pause } from "../../../src/kit/mod.ts";
-import { isBadData } from "../file_error.ts";
+import { isBadData, isOverwritten } from "../file_error.ts";
 import { failFile, type Subscription } from "../read/subscription.ts";
 import { checkInside } from "../safe_path.ts";
 import type { FileStat } from "../storage/storage.ts";
@@ -111,8 +111,8 @@ export class FileTake {
     if (fault !== undefined && !isBadData(fault)) throw fault;
     if (fault !== undefined) {
       // An upload that has stalled looks like a damaged file.
-      const isFinal = await staysUnchanged();
-      if (isFinal || !mustWait(run)) await failFile(run, path, fault);
+      const isFinal = !isOverwritten(fault) && await staysUnchanged();
+      if (isFinal || isOverwritten(fault) || !mustWait(run)) await failFile(run, path, fault);
       if (run.isStopped) return "stopped";
       return isFinal ? failedState(progress, messageOf(fault), 1) : "changed";
     }
