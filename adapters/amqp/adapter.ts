@@ -15,12 +15,18 @@ export function AmqpAdapter(options: AmqpAdapterOptions): EventAdapter {
   return sharedAdapter((serviceName) => {
     const link = linkTo(settings, serviceName);
     const publisher = new Publisher(link, settings);
-    const letters = new Letters(link, publisher, settings);
+    // A call that times out ends its connection. A dead-letter queue with no leader must not take
+    // every other publish with it, so the letters have their own.
+    const letterLink = linkTo(settings, serviceName);
+    const letters = new Letters(letterLink, new Publisher(letterLink, settings), settings);
     const renewer = new Renewer(claimIdleMs / 4);
     const shared = { serviceName, publisher, letters, renewer, settings, groups: new Map() };
     return {
       ping: () => link.run((connection) => ensureExchange(connection, exchange)),
-      close: () => letters.close().then(() => link.close()),
+      async close() {
+        await letters.close();
+        await Promise.all([link.close(), letterLink.close()]);
+      },
       publish: (event) => publisher.publish(event),
       openReader: (given) => new AmqpReader(shared, given).open(),
       list: (topic, after, limit) => letters.list(topic, after, limit),

@@ -52,7 +52,7 @@ export class Letters {
     const message = copyOf(letter, original, { [LETTER_ID]: id });
     try {
       await this.#ensure(queue);
-      await this.#publisher.toQueue(queue, message);
+      await this.#publisher.toNewQueue(queue, message);
     } catch (error) {
       // The queue may have been deleted. The bus tries again, which then makes it.
       this.#made.delete(queue);

@@ -1,10 +1,15 @@
 import type { ChannelModel, ConfirmChannel } from "amqplib";
 import { RoutecraftError, show } from "../../src/errors.ts";
+import { sleep } from "../../src/kit/mod.ts";
 import type { RawEvent } from "../bus/adapter.ts";
 import type { AmqpLink } from "./connection.ts";
 import { newMessage, type Outgoing } from "./message.ts";
 import type { AmqpSettings } from "./options.ts";
 import { checkTopic, ensureExchange } from "./topology.ts";
+
+const SAVED_AFTER_MS = 1000;
+/** Each temporary group has queues of its own, so their names are forgotten at this many. */
+const MOST_KNOWN = 10_000;
 
 /** A channel in confirm mode, and what it has heard. */
 class Confirmer {
@@ -45,6 +50,7 @@ class Confirmer {
 export class Publisher {
   readonly #link: AmqpLink;
   readonly #settings: AmqpSettings;
+  readonly #firstUsedAt = new Map<string, number>();
   readonly #confirmers = new WeakMap<ChannelModel, Promise<Confirmer>>();
 
   constructor(link: AmqpLink, settings: AmqpSettings) {
@@ -66,6 +72,20 @@ export class Publisher {
 
   toQueue(queue: string, message: Outgoing): Promise<void> {
     return this.#send("", queue, message);
+  }
+
+  /**
+   * For a queue that is made on first need. RabbitMQ confirms messages before it has saved a new
+   * queue, and a crash then loses them. So the caller keeps its original for the queue's first second.
+   */
+  async toNewQueue(queue: string, message: Outgoing): Promise<void> {
+    if (!this.#firstUsedAt.has(queue)) {
+      if (this.#firstUsedAt.size >= MOST_KNOWN) this.#firstUsedAt.clear();
+      this.#firstUsedAt.set(queue, performance.now());
+    }
+    const savedAt = this.#firstUsedAt.get(queue)! + SAVED_AFTER_MS;
+    await this.toQueue(queue, message);
+    if (performance.now() < savedAt) await sleep(savedAt - performance.now());
   }
 
   #send(exchange: string, key: string, message: Outgoing): Promise<void> {

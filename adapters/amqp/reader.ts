@@ -228,7 +228,9 @@ export class AmqpReader implements EventReader {
   /** The copy is confirmed before the original is let go, so a crash between them loses nothing. */
   async #move(received: Received, queue: string): Promise<void> {
     const copy = copyOf(received.event, received.message, attemptHeaders(received));
-    await this.#shared.publisher.toQueue(queue, copy);
+    const { publisher } = this.#shared;
+    const isWaitQueue = this.#waitQueues.has(queue);
+    await (isWaitQueue ? publisher.toNewQueue(queue, copy) : publisher.toQueue(queue, copy));
     this.ack(received);
   }
 

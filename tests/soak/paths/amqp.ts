@@ -2,7 +2,9 @@
 import { setTimeout as wait } from "node:timers/promises";
 import { AmqpAdapter } from "@waycraft/waycraft/amqp";
 import { createEventBus, topic } from "@waycraft/waycraft/bus";
+import { until } from "../../support/peers.ts";
 import { startRabbit } from "../../support/rabbitmq.ts";
+import { fail } from "../../support/routes.ts";
 import { numbersOfLetters } from "../letters.ts";
 import { around, TIMEOUT_MS } from "../served.ts";
 
@@ -14,8 +16,26 @@ export function ends({ SERVER: url }) {
   return { source: topic(bus, "numbers"), numberOf: ({ n }) => n };
 }
 
+/** RabbitMQ does not survive a kill while it makes a queue, so all are made before the faults. */
+async function makeQueues(url) {
+  let attempts = 0;
+  const failOnce = () => ++attempts === 1 && fail();
+  const bus = createEventBus({
+    adapter: AmqpAdapter({ url, timeoutMs: "30s" }),
+    group: "soak",
+    routes: [(events) => events.on("numbers", failOnce)],
+    log: { level: "silent" },
+  });
+  await bus.start();
+  await bus.deadLetters.list();
+  await bus.publish("numbers", {});
+  await until("the retry", () => attempts === 2);
+  await bus.stop();
+}
+
 export async function open({ folder, ledger }) {
   const server = await startRabbit();
+  await makeQueues(server.urlOn(server.port));
   const { port, destination, faults, close } = await around(server, ledger);
   const bus = createEventBus({
     adapter: AmqpAdapter({ url: server.urlOn(server.port) }),
