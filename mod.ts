@@ -14,6 +14,11 @@
  * @module
  */
 export type { AuthOptions, Principal, TokenValidator } from "./adapters/auth/auth.ts";
+export type { ClientAuth } from "./adapters/auth/client_auth.ts";
+export { oauth2 } from "./adapters/auth/oauth2.ts";
+export type { OAuth2Options } from "./adapters/auth/token_request.ts";
+export type { PollCursor, PollCursorValue, PollOptions } from "./adapters/poll/options.ts";
+export { poll } from "./adapters/poll/poll.ts";
 export { getBindings } from "./adapters/cloudflare/bindings.ts";
 export { cron } from "./adapters/schedule/cron.ts";
 export type { HttpOptions, HttpResult } from "./adapters/http/client_options.ts";

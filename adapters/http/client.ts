@@ -1,22 +1,19 @@
 import type { CraftContext } from "../../src/api/context.ts";
 import type { Destination } from "../../src/api/adapter.ts";
 import { badOption, restoreExchange } from "../../src/kit/mod.ts";
-import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
 import { createLogger } from "../../src/logging/logger.ts";
-import { fetchOnce } from "../../src/platform/fetch_once.ts";
 import { withTimeout } from "../../src/resilience/timeout.ts";
 import { resolve } from "../../src/values/resolvable.ts";
 import { checkClientOptions, type HttpOptions, type HttpResult } from "./client_options.ts";
 import { publicUrlOf, scrubberOf } from "./credentials.ts";
 import { rememberReply } from "./exact_json.ts";
 import { type JsonReader, jsonReaderOf } from "./json_reader.ts";
-import { fetchFollowing } from "./redirects.ts";
-import { resultOf } from "./reply.ts";
 import { bodyOf, headersOf, targetOf } from "./request.ts";
+import { request } from "./send.ts";
 
 export function httpClient(options: HttpOptions): Destination<unknown, HttpResult> {
   checkClientOptions(options);
-  const { method = "GET", timeoutMs, bigint, redirect = "follow" } = options;
+  const { method = "GET", timeoutMs, bigint } = options;
   const readers = new WeakMap<CraftContext, JsonReader>();
   const readerOf = (context: CraftContext, what: string): JsonReader => {
     // An exchange that a test made by hand may have no context.
@@ -59,24 +56,15 @@ export function httpClient(options: HttpOptions): Destination<unknown, HttpResul
       const scrub = (text: string): string => scrubberOf(url, headers, payload)(text);
       const readJson = readerOf(exchange.context, `The reply to ${what}`);
       const call = async (signal: AbortSignal): Promise<HttpResult> => {
-        try {
-          const init = { method, headers, body, signal, duplex: "half" };
-          const response = redirect === "follow"
-            ? await fetchFollowing(url, init, what)
-            : await fetchOnce(url, { ...init, redirect: "manual" });
-          const result = await resultOf(response, { what, url, scrub, readJson }, options);
-          rememberReply(exchange, result.body);
-          return result;
-        } catch (error) {
-          if (error instanceof RoutecraftError) throw error;
-          signal.throwIfAborted();
-          // The runtime's error is not kept as the cause, because it may quote the whole URL.
-          const cause = fieldOf(error, "cause") ?? error;
-          const why = messageOf(cause) || String(fieldOf(cause, "code"));
-          throw new RoutecraftError("RC5010", `${what} failed: ${scrub(why)}`, {
-            retryable: fieldOf(error, "name") !== "NotCapable",
-          });
-        }
+        const init = { method, headers, body, signal };
+        const result = await request(
+          { what, url, scrub, readJson },
+          init,
+          options,
+          exchange.context,
+        );
+        rememberReply(exchange, result.body);
+        return result;
       };
       const { signal } = exchange;
       return await (timeoutMs ? withTimeout(call, timeoutMs, what, signal) : call(signal));

@@ -1,5 +1,6 @@
 import type { Exchange } from "../../src/api/exchange.ts";
 import type { Resolvable } from "../../src/values/resolvable.ts";
+import { checkAuth, type ClientAuth } from "../auth/client_auth.ts";
 import { type HttpMethod, METHODS, takesBody } from "./methods.ts";
 import * as is from "../../src/options.ts";
 
@@ -11,6 +12,8 @@ export interface HttpOptions<Body = unknown> {
   method?: HttpMethod;
   /** The request's headers. `null` and `undefined` are left out. */
   headers?: Resolvable<Body, Record<string, string>>;
+  /** Gives the Authorization header, as `oauth2()` does. After a 401 it is asked once more. */
+  auth?: ClientAuth;
   /** Added to the URL's query. An array repeats its name, and `undefined` is left out. */
   query?: Resolvable<
     Body,
@@ -50,10 +53,10 @@ export interface HttpResult<Reply = unknown> {
 }
 
 /** The URL is not shown, because it may hold a credential. */
-export function urlOf(text: unknown): URL {
+export function urlOf(text: unknown, owner = "http()"): URL {
   const url = URL.canParse(text as string) ? new URL(text as string) : undefined;
   if (url?.protocol === "http:" || url?.protocol === "https:") return url;
-  throw is.badOption("http()", "url must be an absolute http or https URL");
+  throw is.badOption(owner, "url must be an absolute http or https URL");
 }
 
 export function checkClientOptions(options: HttpOptions): void {
@@ -61,6 +64,7 @@ export function checkClientOptions(options: HttpOptions): void {
     url: is.either(is.text, is.callable),
     method: is.oneOf(...METHODS),
     headers: is.either(is.record, is.callable),
+    auth: is.anything,
     query: is.either(is.record, is.callable),
     body: is.anything,
     throwOnHttpError: is.flag,
@@ -70,6 +74,7 @@ export function checkClientOptions(options: HttpOptions): void {
     bigint: is.flag,
     redirect: is.oneOf("follow", "manual", "error"),
   }, ["url"]);
+  checkAuth("http()", options.auth);
   const { url, method = "GET", body } = options;
   if (typeof url === "string") urlOf(url);
   if (body !== undefined && body !== null && !takesBody(method)) {

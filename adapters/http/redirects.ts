@@ -27,6 +27,7 @@ export async function fetchFollowing(
   url: URL,
   init: RequestInit,
   what: string,
+  isSecret: (header: string) => boolean = marksSecret,
 ): Promise<Response> {
   let { method = "GET", body, headers } = init;
   for (let count = 0; count <= MAX_REDIRECTS; count++) {
@@ -40,7 +41,7 @@ export async function fetchFollowing(
     response.body?.cancel().catch(() => {});
     const leaves = next.origin !== url.origin;
     headers = [...new Headers(headers)].filter(([name]) =>
-      !(becomesGet && BODY_HEADER.test(name)) && !(leaves && (name === "host" || marksSecret(name)))
+      !(becomesGet && BODY_HEADER.test(name)) && !(leaves && (name === "host" || isSecret(name)))
     );
     if (becomesGet) [method, body] = ["GET", undefined];
     url = next;

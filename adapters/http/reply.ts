@@ -6,12 +6,14 @@ import { charsetInside, decodeText, mediaTypeOf, readUpTo } from "./media.ts";
 import { isRedirect, locationOf } from "./redirects.ts";
 
 /** The request that a reply answers. */
-interface Call {
+export interface Call {
   /** Its method and URL, fit for a message. */
   what: string;
   url: URL;
   /** Hides its credentials in a text. */
   scrub(text: string): string;
+  /** Which headers must not follow a redirect to another origin. Default: by their names. */
+  isSecret?: (header: string) => boolean;
   /** Default: `JSON.parse`. */
   readJson?: JsonReader;
 }

@@ -10,10 +10,15 @@ import { writeJson } from "./json_writer.ts";
 import { isWebBody, labelledAsUtf8, mediaTypeOf, unescapeBytes } from "./media.ts";
 import { traceHeadersOf } from "./trace_headers.ts";
 
-/** The URL with `query` added. Its own query stays byte for byte, but for the names in `query`. */
 export async function targetOf(options: HttpOptions, exchange: Exchange): Promise<URL> {
-  const url = urlOf(await resolve(options.url, exchange));
-  const given = await resolve(options.query, exchange);
+  return addQuery(
+    urlOf(await resolve(options.url, exchange)),
+    await resolve(options.query, exchange),
+  );
+}
+
+/** Adds a query to `url`, whose own stays byte for byte, but for the names in `given`. */
+export function addQuery(url: URL, given: object | undefined): URL {
   if (!given) return url;
   const fields = Object.entries(given).filter(([, value]) => value !== undefined && value !== null);
   if (fields.length === 0) return url;
@@ -27,23 +32,26 @@ export async function targetOf(options: HttpOptions, exchange: Exchange): Promis
   return url;
 }
 
-/** A user and password in `url` move to a header, because `fetch` refuses them there. */
 export async function headersOf(
   options: HttpOptions,
   exchange: Exchange,
   url: URL,
 ): Promise<Headers> {
   const headers = new Headers(traceHeadersOf(exchange.headers));
+  return addHeaders(headers, url, await resolve(options.headers, exchange) ?? {});
+}
+
+/** A user and password in `url` move to a header, because `fetch` refuses them there. */
+export function addHeaders(headers: Headers, url: URL, given: object, owner = "http()"): Headers {
   if (url.username || url.password) {
     const pair = unescapeBytes(`${url.username}:${url.password}`);
     headers.set("authorization", `Basic ${toBase64(pair)}`);
     url.username = url.password = "";
   }
-  const given = await resolve(options.headers, exchange) ?? {};
   for (const [name, value] of given instanceof Headers ? given : Object.entries(given)) {
     if (value === undefined || value === null) continue;
     const invalid = (suggestion: string): Error =>
-      badOption("http()", `the header ${show(name)} is not valid`, suggestion);
+      badOption(owner, `the header ${show(name)} is not valid`, suggestion);
     if (isPlainObject(value)) throw invalid("It is an object. Give it as text.");
     try {
       headers.set(name, value);
@@ -55,7 +63,7 @@ export async function headersOf(
 }
 
 /** The body as its content type asks, which is JSON if `headers` has none. It may set that header. */
-export function bodyOf(body: unknown, headers: Headers, exchange: Exchange): BodyInit | undefined {
+export function bodyOf(body: unknown, headers: Headers, exchange?: Exchange): BodyInit | undefined {
   if (body === undefined || isBinary(body)) return body as BodyInit;
   const type = headers.get("content-type");
   const { kind } = mediaTypeOf(type);
@@ -75,7 +83,7 @@ export function bodyOf(body: unknown, headers: Headers, exchange: Exchange): Bod
     throw unsendable(`its body as ${type}`, "Give it an object of fields.");
   }
   try {
-    const text = writeJson(body, receivedBy(exchange), true);
+    const text = writeJson(body, exchange ? receivedBy(exchange) : [], true);
     headers.set("content-type", type ? labelledAsUtf8(type, text) : "application/json");
     return text;
   } catch (cause) {

@@ -2,11 +2,13 @@ const EVERYWHERE = ["core", "http", "health", "html", "bus"];
 // These need SQLite, or a library that asks for Node 22.
 const BEYOND_NODE_20 = [
   "ai/everywhere",
+  "database",
   "domain_events",
   "file",
   "interceptors",
   "mcp/everywhere",
   "otel",
+  "poll",
   "postgres",
   "redis",
   "rpc/portable",

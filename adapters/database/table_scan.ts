@@ -1,0 +1,172 @@
+import { rankBefore, rankOf } from "../poll/cursor_order.ts";
+import { listOf } from "./describe.ts";
+import type { Row, Run } from "./dialect.ts";
+import type { TableSettings } from "./table_options.ts";
+import { hashOf, type Mark, PositionBuilder, sumOf, type TablePosition } from "./table_position.ts";
+import type { Page, Range, TableReader } from "./table_reader.ts";
+
+/** With no index, each page costs a read of the whole table. A small table can afford that. */
+const PAGES_WITHOUT_INDEX = 20;
+
+/** Rows to give to the route. */
+export interface Batch {
+  rows: Row[];
+  /** The position once every row up to `index` has settled. No call may go back before the last. */
+  positionAfter(index: number): TablePosition;
+}
+
+/** A change of the position that waits until the rows before it have settled. */
+interface Step {
+  /** Applies it up to the row at `index` of its batch, or wholly. */
+  apply(index?: number): void;
+}
+
+/** One pass over a table with a cursor. It knows nothing of where positions are stored. */
+export class TableScan {
+  readonly #reader: TableReader;
+  readonly #settings: TableSettings;
+  readonly #run: Run;
+  readonly #warn: (message: string) => void;
+  readonly #start: TablePosition;
+  readonly #builder: PositionBuilder;
+  readonly #steps: Step[] = [];
+  #keepsPositions = true;
+
+  constructor(
+    reader: TableReader,
+    settings: TableSettings,
+    start: TablePosition | undefined,
+    { run, warn }: { run: Run; warn(message: string): void },
+  ) {
+    this.#reader = reader;
+    this.#settings = settings;
+    this.#run = run;
+    this.#warn = warn;
+    this.#start = start ?? { spans: [], seen: [] };
+    this.#builder = new PositionBuilder(this.#start);
+  }
+
+  /** Gives the rows that the starting position has not seen. */
+  async *batches(): AsyncGenerator<Batch> {
+    const { owner, lookBack, every } = this.#settings;
+    for (const name of await this.#reader.nullColumns(this.#run)) {
+      this.#warn(
+        `${owner} leaves out the rows whose ${listOf([name])} is NULL. Give them a value, ` +
+          "and make the column NOT NULL.",
+      );
+    }
+    // The window hangs on the newest row as the pass begins. Were it to follow the rows that come
+    // during a long pass, it would move past one that commits just behind the reading.
+    const newest = await this.#reader.newestCursor(this.#run);
+    if (newest === undefined) return;
+    const oldest = rankBefore(owner, newest, lookBack);
+    const isBehind = oldest === rankOf(newest)
+      ? ([cursor]: Mark) => hashOf([cursor]) !== hashOf([newest])
+      : ([cursor]: Mark) => rankOf(cursor) < oldest;
+
+    yield* this.#changedSpans();
+    this.#later({ apply: () => this.#builder.dropSpans(isBehind) });
+    const { spans, seen } = this.#start;
+    const unmet = new Set(seen);
+    let after = spans.at(-1)?.last ?? this.#start.after;
+    for await (const page of this.#pages({ after, upTo: [newest] })) {
+      after = page.marks.at(-1);
+      const behind = isBehind(after!)
+        ? page.marks.length
+        : page.marks.findIndex((m) => !isBehind(m));
+      yield* this.#unseen(page, behind, unmet);
+    }
+    // With no later pass, a row that was changed before its turn came must be read now.
+    if (every === undefined) {
+      for await (const page of this.#pages({ after })) yield* this.#unseen(page, 0, unmet);
+    }
+    this.#later({ apply: () => this.#builder.finish() });
+  }
+
+  /** The position once all rows of the pass have settled. */
+  finalPosition(): TablePosition {
+    for (const step of this.#steps.splice(0)) step.apply();
+    return this.#builder.position();
+  }
+
+  /** Says that no more positions will be asked for, so that their rows need not be remembered. */
+  stopKeepingPositions(): void {
+    this.#keepsPositions = false;
+  }
+
+  /** Gives a span again if its rows are no longer those that were given. */
+  async *#changedSpans(): AsyncGenerator<Batch> {
+    let { after } = this.#start;
+    for (const [at, { last, sum }] of this.#start.spans.entries()) {
+      const range = { after, upTo: last };
+      after = last;
+      let now = 0;
+      const add = ({ marks }: Page): number => now = (now + sumOf(marks)) % 2 ** 52;
+      for await (const page of this.#pages(range, true)) add(page);
+      if (now === sum) continue;
+      this.#warn(
+        `${this.#settings.owner} gives some rows again, because over 10,000 share the newest ` +
+          "cursor value or lie within lookBack, and the older of those have changed.",
+      );
+      now = 0;
+      for await (const page of this.#pages(range)) {
+        add(page);
+        yield this.#batch(page.rows, { apply() {} });
+      }
+      this.#later({ apply: () => this.#builder.replaceSpan(at, now) });
+    }
+  }
+
+  *#unseen({ rows, marks }: Page, behind: number, unmet: Set<number>): Generator<Batch> {
+    const places = unmet.size > 0
+      ? marks.flatMap((mark, at) => unmet.delete(hashOf(mark)) ? [] : at)
+      : undefined;
+    let added = 0;
+    const step: Step = {
+      apply: (index) => {
+        const end = index === undefined ? marks.length : (places?.[index] ?? index) + 1;
+        this.#builder.add(marks.slice(added, end), Math.max(Math.min(behind, end) - added, 0));
+        added = end;
+      },
+    };
+    if (places?.length === 0) this.#later(step);
+    else yield this.#batch(places?.map((at) => rows[at]) ?? rows, step);
+  }
+
+  #batch(rows: Row[], step: Step): Batch {
+    this.#later(step);
+    return {
+      rows,
+      positionAfter: (index) => {
+        for (const earlier of this.#steps.splice(0, this.#steps.indexOf(step))) earlier.apply();
+        step.apply(index);
+        return this.#builder.position();
+      },
+    };
+  }
+
+  #later(step: Step): void {
+    if (this.#keepsPositions) this.#steps.push(step);
+  }
+
+  /** Fetches each page while the route works on the one before it. */
+  async *#pages({ after, upTo }: Range, onlyMarks = false): AsyncGenerator<Page> {
+    const fetch = (after: Mark | undefined): Promise<Page> => {
+      const page = this.#reader.page(this.#run, { after, upTo }, onlyMarks);
+      page.catch(() => {});
+      return page;
+    };
+    let next: Promise<Page> | undefined = fetch(after);
+    for (let count = 1; next; count++) {
+      const page: Page = await next;
+      next = page.hasMore ? fetch(page.marks.at(-1)) : undefined;
+      if (count === PAGES_WITHOUT_INDEX && !this.#reader.isIndexed) {
+        const names = listOf(this.#reader.order.map(({ name }) => name));
+        this.#warn(
+          `${this.#settings.owner} is slow to read without an index on ${names}. Add one.`,
+        );
+      }
+      if (page.rows.length > 0) yield page;
+    }
+  }
+}
