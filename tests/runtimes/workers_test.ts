@@ -96,6 +96,7 @@ test("workerd: the bus, domain events, html, health and metrics work", () =>
       await until(`note ${note}`, async () => await call(`/notes/${note.trim()}`) === "kept");
     }
     assert.equal(await call("/title", typed("text/html", "<h1>Tea &amp; co</h1>")), "Tea & co");
+    assert.equal(await call("/rows", typed("text/plain", "a;b\n1;é")), "a,b\n1,é\n");
     assert.equal(JSON.parse(await call("/readyz?service=keep")).status, "SERVING");
     assert.match(await call("/metrics"), /route="publish",outcome="completed"\} 2$/m);
   }));

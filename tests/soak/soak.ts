@@ -5,7 +5,7 @@ import { withFolder } from "../support/temp.ts";
 import { Ledger } from "./ledger.ts";
 import { Worker } from "./worker.ts";
 
-export const PATHS = ["file", "redis", "outbox", "imap", "nats", "amqp"];
+export const PATHS = ["file", "redis", "outbox", "imap", "nats", "amqp", "folder", "s3", "sftp"];
 const FEED_EVERY_MS = 100;
 /** The share of the time with signals. In the rest one process lives on, so that a leak can show. */
 const WITH_SIGNALS = 0.6;

@@ -1,10 +1,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { dovecotTest } from "../support/dovecot.ts";
+import { minioTest } from "../support/minio.ts";
 import { natsTest } from "../support/nats.ts";
 import { postgresTest } from "../support/postgres.ts";
 import { rabbitTest } from "../support/rabbitmq.ts";
 import { redisTest } from "../support/redis.ts";
+import { sshdTest } from "../support/sshd.ts";
 import { isPoison, Ledger } from "./ledger.ts";
 import { soak } from "./soak.ts";
 
@@ -15,6 +17,9 @@ const TESTS = {
   imap: dovecotTest,
   nats: natsTest,
   amqp: rabbitTest,
+  folder: test,
+  s3: minioTest,
+  sftp: sshdTest,
 };
 
 for (const [path, test] of Object.entries(TESTS)) {

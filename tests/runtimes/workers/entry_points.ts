@@ -6,6 +6,7 @@ import {
   createEventRouter,
   ephemeralEvent,
 } from "@waycraft/waycraft/domain-events";
+import { csv, jsonl } from "@waycraft/waycraft/file";
 import { healthPlugin } from "@waycraft/waycraft/health";
 import { html } from "@waycraft/waycraft/html";
 import { otelPlugin } from "@waycraft/waycraft/otel";
@@ -21,6 +22,8 @@ const post = (id) => craft().id(id).from(http({ path: `/${id}` })).transform(({ 
 export default context().with({ plugins: [healthPlugin(), otelPlugin()] }).routes(
   post("publish").to(topic(bus, "notes")),
   post("event").to(async ({ body }) => void await client.publish({ key: "viewed", payload: body })),
+  post("rows").transform(csv()).transform(jsonl({ mode: "write" })).transform(jsonl())
+    .transform(csv({ mode: "write" })),
   post("title").transform(html({ selector: "h1" })),
   craft().id("keep").from(topic(bus, "notes")).delay(20)
     .to((exchange) => getBindings(exchange).NOTES.put(exchange.body, "kept")),
