@@ -91,8 +91,14 @@ export function runPasses(subscription: Subscription, runPass: RunPass): Promise
   if (context.state.shared && !everyReplica) {
     requireRouteId(route.definition, `${owner} on a shared store`);
   }
-  const isExternal = isCron(every) &&
-    (hostOf(context).startedBy === "scheduled" || runtimeName() === "workers");
+  const isHosted = hostOf(context).startedBy === "scheduled" || runtimeName() === "workers";
+  const isExternal = isHosted && isCron(every);
+  if (isHosted && every !== undefined && !isExternal) {
+    warnerOf(subscription)(
+      `${owner} has an interval, but this platform may stop timers between calls. ` +
+        "Give every the cron expression of a trigger.",
+    );
+  }
   const lifetime = (isExternal ? onTicks(subscription, runPass) : onOwnClock(subscription, runPass))
     .catch((error) => signal.aborted ? undefined : Promise.reject(error));
   // The last checkpoint is saved after the stop has begun, and the store must stay open for it.

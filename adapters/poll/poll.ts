@@ -1,4 +1,5 @@
 import type { Source } from "../../src/api/adapter.ts";
+import { messageOf, RoutecraftError } from "../../src/errors.ts";
 import { offerOf } from "../../src/kit/mod.ts";
 import { quickHash } from "../../src/values/fingerprint.ts";
 import { WaitGroup } from "../../src/values/wait_group.ts";
@@ -69,6 +70,11 @@ export function poll<Item = unknown, Reply = any>(options: PollOptions<Item, Rep
               if (room instanceof Promise) await room;
             }
           }
+        } catch (cause) {
+          if (cause instanceof RoutecraftError || pass.signal.aborted) throw cause;
+          // The engine would take this for a passing fault, and restart a single pass for ever.
+          const message = `A function in the options of poll() failed: ${messageOf(cause)}`;
+          throw new RoutecraftError("RC6006", message, { cause });
         } finally {
           route.flush();
           await unsettled.idle();

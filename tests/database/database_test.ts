@@ -4,3 +4,4 @@ import "./values.ts";
 import "./queries.ts";
 import "./cursors.ts";
 import "./faults.ts";
+import "./transactions.ts";

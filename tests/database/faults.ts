@@ -3,8 +3,9 @@ import { inspect } from "node:util";
 import { craft, direct, simple } from "@waycraft/waycraft";
 import { startProxy } from "../soak/proxy.ts";
 import { until } from "../support/peers.ts";
+import { pgbouncerTest, withPgbouncer } from "../support/pgbouncer.ts";
 import { contextOf, range, read, run, write } from "../support/runs.ts";
-import { onEach } from "./systems.ts";
+import { onEach, withDatabase } from "./systems.ts";
 
 const SERVERS = ["postgres", "mysql"];
 const TABLE = "CREATE TABLE t (id integer PRIMARY KEY, n integer)";
@@ -200,3 +201,19 @@ onEach("no password reaches an error, a log or a dead letter", async (t) => {
     assert.doesNotMatch(inspect(all, { depth: 10 }), /s3cret/);
   }
 }, SERVERS);
+
+pgbouncerTest(
+  "postgres: writing, streaming and cancelling work through PgBouncer",
+  () =>
+    withDatabase("postgres", (t) =>
+      withPgbouncer(t.url, async (url) => {
+        await t.sql(TABLE);
+        const db = t.open(url);
+        await write(range(1500).map((id) => ({ id })), db.table("t", { key: "id" }));
+        assert.deepEqual((await read(db.table("t"))).ids, range(1500));
+        const slow = db.query(`SELECT 'slow one' AS a, ${t.sleep}`);
+        const { errors } = await run(craft().from(simple(1)).timeout(300).to(slow));
+        assert.equal(errors[0].name, "TimeoutError");
+        await until("its end", async () => !await isRunning(t, "slow one"), 3000);
+      })),
+);

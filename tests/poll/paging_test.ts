@@ -94,6 +94,10 @@ test("a reply that is not what the options say is named, with the fix", () =>
       );
       const items = ({ body }) => body.results;
       assert.match(
+        await endOf(poll({ url, items: ({ body }) => body.a.b })),
+        /A function in the options/,
+      );
+      assert.match(
         await endOf(poll({ url, items, next: ({ body }) => body.next })),
         /name its parameter/,
       );
