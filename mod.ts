@@ -88,3 +88,9 @@ export type { SchemaIssue, SchemaOutput, StandardSchema } from "./src/values/sta
 export type * from "./src/api/adapter.ts";
 export type * from "./src/api/route.ts";
 export type * from "./src/api/events.ts";
+export type * from "./src/api/parked.ts";
+export { notify, type NotifyOptions } from "./src/builtin/notify.ts";
+export type { RetryStepOptions } from "./src/operations/retry.ts";
+export type { WaitTime } from "./src/operations/wait.ts";
+export type { WaitForOptions } from "./src/operations/wait_for.ts";
+export type { Schedule, ScheduleChange, ScheduleEntry } from "./src/state/schedule.ts";

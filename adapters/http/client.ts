@@ -24,6 +24,7 @@ export function httpClient(options: HttpOptions): Destination<unknown, HttpResul
 
   const client: Destination<unknown, HttpResult> = {
     adapterId: "routecraft.adapter.http",
+    address: typeof options.url === "string" ? publicUrlOf(new URL(options.url)) : undefined,
     metadataFields: ["status", "url", "headers", "body", "cookies"],
     warnings: ["POST", "PUT", "PATCH"].includes(method) && options.body === undefined
       ? [

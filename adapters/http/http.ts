@@ -10,6 +10,14 @@ import type { HttpRequest, HttpSourceOptions } from "./source_options.ts";
 export function http<Body = unknown, Reply = unknown>(
   options: HttpOptions<Body>,
 ): Destination<Body, HttpResult<Reply>>;
+/** A source whose bodies are the payloads of the requests to a path, typed by `schema`. */
+export function http<Schema extends StandardSchema>(
+  options: HttpSourceOptions & { schema: Schema; payloadOnly: true },
+): Source<SchemaOutput<Schema>>;
+/** A source whose bodies are the payloads of the requests to a path. */
+export function http<Payload = unknown>(
+  options: HttpSourceOptions & { payloadOnly: true },
+): Source<Payload>;
 /** A source that serves a path, with the payload typed by `schema`. */
 export function http<Schema extends StandardSchema>(
   options: HttpSourceOptions & { schema: Schema },
@@ -18,7 +26,7 @@ export function http<Schema extends StandardSchema>(
 export function http<Payload = unknown>(options?: HttpSourceOptions): Source<HttpRequest<Payload>>;
 export function http(
   options: HttpOptions | HttpSourceOptions = {},
-): Destination<unknown, HttpResult> | Source<HttpRequest> {
+): Destination<unknown, HttpResult> | Source {
   return isRecord(options as unknown) && "url" in options
     ? httpClient(options)
     : httpSource(options as HttpSourceOptions);

@@ -1,5 +1,6 @@
 import type { Route } from "../../src/api/adapter.ts";
 import type { CraftContext } from "../../src/api/context.ts";
+import type { RouteDefinition } from "../../src/api/route.ts";
 import { sharedIn } from "../../src/kit/mod.ts";
 import { isPlainObject } from "../../src/values/plain.ts";
 import { type JsonSchema, toJsonSchema } from "../schema/json_schema.ts";
@@ -69,7 +70,12 @@ function documentOf(
       for (const method of methodsOf(options)) {
         const operationId = named ? unique(id, (name) => operationIds.has(name)) : undefined;
         if (operationId) operationIds.add(operationId);
-        const operation = operationOf(options, takesBody(method) ? payload : undefined, parameters);
+        const operation = operationOf(
+          options,
+          takesBody(method) ? payload : undefined,
+          parameters,
+          route.definition,
+        );
         (paths[template] ??= {})[method.toLowerCase()] = { operationId, ...operation };
       }
     }
@@ -113,6 +119,7 @@ function operationOf(
   { description, auth, signature }: HttpSourceOptions,
   payload: JsonSchema | undefined,
   inPath: object[],
+  { parks, inbox }: RouteDefinition,
 ): object {
   const json = (schema: JsonSchema): object => ({ "application/json": { schema } });
   const problem = (description: string): object => ({
@@ -127,7 +134,11 @@ function operationOf(
     requestBody: payload && { required: true, content: json(payload) },
     security: auth && [{ bearer: [] }],
     responses: {
-      200: { description: "The route's final body." },
+      200: inbox ? undefined : { description: "The route's final body." },
+      202: parks && {
+        description: "The message is stored, and runs later.",
+        content: json({ type: "object", properties: { id: { type: "string" } }, required: ["id"] }),
+      },
       400: payload && problem("The payload does not match the schema."),
       401: (auth || signature) && problem("The credentials are missing or not valid."),
       default: problem("The request was refused, or failed."),

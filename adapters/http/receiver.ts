@@ -15,6 +15,7 @@ import { jsonReaderOf } from "./json_reader.ts";
 import { type HttpMethod, takesBody } from "./methods.ts";
 import { payloadOf } from "./payload.ts";
 import { Refusal } from "./refusal.ts";
+import { factsOf } from "./request_facts.ts";
 import { failure, responseOf } from "./response.ts";
 import type { Limits } from "./settings.ts";
 import { signatureHeaderOf, verifierOf } from "./signature.ts";
@@ -23,10 +24,10 @@ import { traceHeadersOf } from "./trace_headers.ts";
 
 /** Makes the function that checks a request, runs it through the route, and gives its answer. */
 export function receiverOf(
-  { auth, signature, schema, bigint, path = "/", middleware = [] }: HttpSourceOptions,
+  { auth, signature, schema, bigint, payloadOnly, path = "/", middleware = [] }: HttpSourceOptions,
   limits: Limits,
   context: CraftContext,
-  handler: Handler<HttpRequest>,
+  handler: Handler<unknown>,
   route: Route,
 ): (request: HonoRequest, headers: HttpRequest["headers"]) => Promise<Response> {
   const verify = signature && verifierOf(signature);
@@ -65,7 +66,11 @@ export function receiverOf(
     const method = raw.method as HttpMethod;
     let exchangeHeaders: ExchangeHeaders | undefined = traceHeadersOf(headers);
     const hangUp = new HangUp();
-    const options: MessageOptions = { caller: true, signal: hangUp as unknown as AbortSignal };
+    const options: MessageOptions = {
+      caller: true,
+      acceptsParked: true,
+      signal: hangUp as unknown as AbortSignal,
+    };
     if (auth) {
       const result = await authenticate(raw, auth, context, "http");
       if (result.refusal) return result.refusal;
@@ -97,7 +102,8 @@ export function receiverOf(
     const request: HttpRequest = { method, url, headers, body, query: queryOf(url), params };
     let settlement: Settlement | undefined;
     let wake: (() => void) | undefined;
-    handler(request, exchangeHeaders, (given) => {
+    if (payloadOnly) exchangeHeaders = { ...exchangeHeaders, ...factsOf(request) };
+    handler(payloadOnly ? body : request, exchangeHeaders, (given) => {
       settlement = given;
       wake?.();
     }, options);

@@ -22,12 +22,13 @@ const NOT_RELAYED = /^(content-encoding|set-cookie|date)$/;
  * `exact` is the request's JSON, if reading it rounded an integer.
  */
 export function responseOf(
-  { outcome, exchange, error }: Settlement,
+  { outcome, exchange, error, parked }: Settlement,
   request: HttpRequest,
   batched: boolean,
   exact: ExactJson | undefined,
 ): Response {
   if (outcome === "failed") return failure(error, exchange.headers[HeadersKeys.CORRELATION_ID]);
+  if (parked) return Response.json({ id: parked.id }, { status: 202 });
   const { body } = exchange;
   // A batch's array holds what other clients sent.
   if (outcome === "dropped" || (batched && Array.isArray(body))) {
@@ -119,6 +120,9 @@ export function failure(error: unknown, correlationId?: unknown): Response {
   // One that another try may mend, such as a model's bad reply, is not about the caller's data.
   if (code === "RC5002" && !(error as RoutecraftError).retryable) {
     return problem(400, messageOf(error), { issues: fieldOf(fieldOf(error, "details"), "issues") });
+  }
+  if (code === "RC6007" && fieldOf(fieldOf(error, "details"), "maxBytes")) {
+    return problem(413, messageOf(error));
   }
   if (code === "RC5011" || fieldOf(error, "name") === "TimeoutError") {
     return problem(504, "Gateway Timeout");

@@ -10,6 +10,7 @@ import { takesBody } from "./methods.ts";
 import { describe } from "./openapi.ts";
 import { receiverOf } from "./receiver.ts";
 import { unavailable } from "./refusal.ts";
+import { storableRequest } from "./request_facts.ts";
 import { headersAsSent, headersOf } from "./request_headers.ts";
 import { type Endpoint, withHead } from "./router.ts";
 import { DEFAULT_LIMITS, type Limits } from "./settings.ts";
@@ -21,7 +22,7 @@ import {
   methodsOf,
 } from "./source_options.ts";
 
-export function httpSource(options: HttpSourceOptions): Source<HttpRequest> {
+export function httpSource(options: HttpSourceOptions): Source {
   checkSourceOptions(options);
   const { path = "/", middleware = [] } = options;
   const methods = methodsOf(options);
@@ -29,6 +30,8 @@ export function httpSource(options: HttpSourceOptions): Source<HttpRequest> {
   return {
     adapterId: "routecraft.adapter.http",
     address: `${methods.join(",")} ${path}`,
+    endless: true,
+    withoutCredentials: storableRequest,
     checkRole(role) {
       if (role === "source") return;
       throw badOption("http()", "a request needs a url", "With a path, it belongs in from().");

@@ -49,6 +49,11 @@ export interface HttpSourceOptions {
   method?: HttpMethod | readonly HttpMethod[];
   /** Checks the payload, and answers 400 with the issues. Its output becomes the payload. */
   schema?: StandardSchema;
+  /**
+   * Makes the payload the body, in place of the whole request. The rest is then in the headers
+   * `routecraft.http.method`, `.path`, `.param.NAME`, `.query.NAME` and `.header.NAME`.
+   */
+  payloadOnly?: boolean;
   /** Whether the payload's integers beyond 2^53 become bigints. Otherwise they are rounded, with a warning. */
   bigint?: boolean;
   /** Demands a bearer token, and answers 401 without a valid one. */
@@ -83,6 +88,7 @@ export function checkSourceOptions(options: HttpSourceOptions): void {
     path: is.text,
     method: is.either(method, ["a list of them", listOf(method, 1)[1]]),
     schema: standardSchema,
+    payloadOnly: is.flag,
     bigint: is.flag,
     auth: is.anything,
     signature: is.anything,

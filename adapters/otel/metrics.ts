@@ -1,6 +1,7 @@
 import type { Meter } from "@opentelemetry/api";
 import type { Outcome } from "../../src/api/adapter.ts";
 import type { CraftContext } from "../../src/api/context.ts";
+import { withTimeout } from "../../src/resilience/timeout.ts";
 import { errorType, messaging } from "./spans.ts";
 
 /** The messaging conventions' bounds, in seconds, with two more below: most messages are that fast. */
@@ -31,7 +32,7 @@ interface Histogram {
 }
 
 /** Measures each route, for the meter. Returns the function that writes the same for Prometheus. */
-export function measureRoutes(context: CraftContext, meter: Meter): () => string {
+export function measureRoutes(context: CraftContext, meter: Meter): () => Promise<string> {
   const histograms = new Map<string, Histogram>();
   const startedAt = new Map<string, number>();
   const durations = meter.createHistogram("messaging.process.duration", {
@@ -51,6 +52,21 @@ export function measureRoutes(context: CraftContext, meter: Meter): () => string
   // It stays after the stop, because a short job's SDK collects only when it shuts down.
   messages.addCallback(observe);
 
+  const parked = meter.createObservableGauge("waycraft.parked", {
+    description: "Messages that are parked.",
+    unit: "{message}",
+  });
+  const overdue = meter.createObservableGauge("waycraft.parked.oldest_due_age", {
+    description: "How long the oldest parked message that is due has been due.",
+    unit: "s",
+  });
+  meter.addBatchObservableCallback(async (result) => {
+    for (const { id: route, count, overdueSeconds } of await parkedByRoute(context)) {
+      result.observe(parked, count, { route });
+      result.observe(overdue, overdueSeconds, { route });
+    }
+  }, [parked, overdue]);
+
   context.on("route:*:exchange:started", ({ details: { kind, exchangeId } }) => {
     if (!kind) startedAt.set(exchangeId, performance.now());
   });
@@ -68,16 +84,47 @@ export function measureRoutes(context: CraftContext, meter: Meter): () => string
       histogram.sum += seconds;
     });
   }
-  return () => exposition(context, histograms);
+  return async () => exposition(context, histograms, await parkedByRoute(context));
 }
+
+interface ParkedInRoute {
+  id: string;
+  count: number;
+  overdueSeconds: number;
+}
+
+/** While the store is away it gives none, so that the other metrics are still served. */
+async function parkedByRoute(context: CraftContext): Promise<ParkedInRoute[]> {
+  const ids = context.getRoutes().flatMap(({ definition: { id, parks } }) => parks ? id : []);
+  if (ids.length === 0 || context.status !== "running") return [];
+  const groups = await withTimeout(() => context.parked.summary(), 3000, "Counting").catch(
+    () => {},
+  );
+  return !groups ? [] : ids.map((id) => {
+    const own = groups.filter(({ routeId }) => routeId === id);
+    const ages = own.map(({ nextDueAt }) => nextDueAt ? (Date.now() - +nextDueAt) / 1000 : 0);
+    return {
+      id,
+      count: own.reduce((sum, { count }) => sum + count, 0),
+      overdueSeconds: Math.max(0, ...ages),
+    };
+  });
+}
+
+const labelOf = (id: string): string =>
+  `route="${id.replace(/[\\"]/g, "\\$&").replaceAll("\n", "\\n")}"`;
 
 function emptyHistogram(): Histogram {
   return { counts: [...BOUNDS, Infinity].map(() => 0), sum: 0 };
 }
 
-function exposition(context: CraftContext, histograms: Map<string, Histogram>): string {
+function exposition(
+  context: CraftContext,
+  histograms: Map<string, Histogram>,
+  parked: ParkedInRoute[],
+): string {
   const routes = context.getRoutes().map(({ definition: { id }, totals, status }) => ({
-    label: `route="${id.replace(/[\\"]/g, "\\$&").replaceAll("\n", "\\n")}"`,
+    label: labelOf(id),
     totals,
     status,
     ...histograms.get(id) ?? emptyHistogram(),
@@ -114,6 +161,20 @@ function exposition(context: CraftContext, histograms: Map<string, Histogram>): 
       "Whether the route's source is running.",
       routes.map(({ label, status }) => `{${label}} ${status === "running" ? 1 : 0}`),
     ),
+    ...parked.length === 0 ? [] : [
+      ...family(
+        "parked_messages",
+        "gauge",
+        "Messages that are parked.",
+        parked.map(({ id, count }) => `{${labelOf(id)}} ${count}`),
+      ),
+      ...family(
+        "parked_oldest_due_age_seconds",
+        "gauge",
+        "How long the oldest parked message that is due has been due.",
+        parked.map(({ id, overdueSeconds }) => `{${labelOf(id)}} ${overdueSeconds}`),
+      ),
+    ],
     ...family("dead_letters_total", "counter", "Dead letters that this process has stored.", [
       ` ${context.deadLetters.added}`,
     ]),

@@ -49,7 +49,7 @@ export function otelPlugin(options: OtelOptions = {}): CraftPlugin {
         owner: "otelPlugin()",
         path: metricsPath,
         methods: ["GET"],
-        handler: () => new Response(text(), { headers }),
+        handler: async () => new Response(await text(), { headers }),
         listen: true,
       });
     },

@@ -64,6 +64,8 @@ export class Database {
    * statement first. It is set in each transaction: PgBouncer keeps no setting from one to the next.
    */
   readonly #serverTimeoutMs: number;
+  /** The names of the formats whose tables are known to be there. */
+  readonly #found = new Set<string>();
   #pool: Promise<Pool> | undefined;
 
   constructor(owner: string, options: PostgresOptions, format: Format) {
@@ -85,6 +87,18 @@ export class Database {
       throw error;
     });
     return pool;
+  }
+
+  /** Whether the tables of a further format are there. It makes none. */
+  async has(format: Format): Promise<boolean> {
+    if (this.#found.has(format.name)) return true;
+    await this.ready();
+    return await this.#hasTables(format);
+  }
+
+  /** Makes the tables of a further format, unless they are there. */
+  async add(format: Format): Promise<void> {
+    if (!await this.has(format)) await this.#ensureTables(await this.ready(), format);
   }
 
   /** Runs one of Waycraft's own statements, in a transaction's connection or else by itself. */
@@ -187,14 +201,9 @@ export class Database {
   async #open(): Promise<Pool> {
     const { url, maxConnections, timeoutMs } = this.#options;
     const pool = new Pool(url, maxConnections, timeoutMs);
-    const begin = [
-      ...this.#begin(),
-      // A replica that vanishes with the lock loses it before those that wait for it give up.
-      `SET LOCAL idle_in_transaction_session_timeout = ${wholeMs(timeoutMs / 2)}`,
-      `SELECT pg_advisory_xact_lock(${FORMAT_LOCK})`,
-    ].join("; ");
+    this.#found.clear();
     try {
-      await this.#transact(pool, begin, (connection) => this.#ensureTables(connection));
+      await this.#ensureTables(pool, this.#format);
       return pool;
     } catch (error) {
       await pool.end();
@@ -202,19 +211,37 @@ export class Database {
     }
   }
 
-  /** Tables that are there need no right to create. */
-  async #ensureTables(on: pg.PoolClient): Promise<void> {
-    const { name, version, tables } = this.#format;
-    const ask = (text: string, values?: unknown[]) =>
-      this.query<Record<string, unknown>>(text, values, on);
-    if (!(await ask("SELECT to_regclass('waycraft_formats') AS found"))[0].found) {
-      await ask("CREATE TABLE waycraft_formats (name text PRIMARY KEY, version integer NOT NULL)");
+  async #hasTables({ name, version }: Format, on?: PostgresConnection): Promise<boolean> {
+    const sql = "SELECT version FROM waycraft_formats WHERE name = $1";
+    const [row] = await this.query<{ version: number }>(sql, [name], on);
+    if (row && row.version !== version) {
+      throw newerFormat(`The ${name} storage in ${this.#server}`, row.version, version);
     }
-    const [row] = await ask("SELECT version FROM waycraft_formats WHERE name = $1", [name]);
-    if (row?.version === version) return;
-    if (row) throw newerFormat(`The ${name} storage in ${this.#server}`, row.version, version);
-    await this.#send(on, tables).catch((error) => Promise.reject(explain(this.#server, error)));
-    await ask("INSERT INTO waycraft_formats VALUES ($1, $2)", [name, version]);
+    if (row) this.#found.add(name);
+    return row !== undefined;
+  }
+
+  /** Tables that are there need no right to create. */
+  #ensureTables(pool: Pool, format: Format): Promise<void> {
+    const begin = [
+      ...this.#begin(),
+      // A replica that vanishes with the lock loses it before those that wait for it give up.
+      `SET LOCAL idle_in_transaction_session_timeout = ${wholeMs(this.#options.timeoutMs / 2)}`,
+      `SELECT pg_advisory_xact_lock(${FORMAT_LOCK})`,
+    ].join("; ");
+    return this.#transact(pool, begin, async (on) => {
+      const ask = (text: string, values?: unknown[]) =>
+        this.query<Record<string, unknown>>(text, values, on);
+      if (!(await ask("SELECT to_regclass('waycraft_formats') AS found"))[0].found) {
+        await ask(
+          "CREATE TABLE waycraft_formats (name text PRIMARY KEY, version integer NOT NULL)",
+        );
+      }
+      if (await this.#hasTables(format, on)) return;
+      await this.#send(on, format.tables)
+        .catch((error) => Promise.reject(explain(this.#server, error)));
+      await ask("INSERT INTO waycraft_formats VALUES ($1, $2)", [format.name, format.version]);
+    });
   }
 }
 

@@ -1,6 +1,7 @@
 import { decodeValue, encodeValue } from "../../src/kit/mod.ts";
 import { DEFAULT_PAGE_SIZE, type StateStore } from "../../src/state/store.ts";
 import { Database, fromNow, type PostgresOptions } from "./database.ts";
+import { postgresSchedule } from "./schedule.ts";
 
 const SWEEP_EVERY_WRITES = 1000;
 const LIVE = "(expires_at IS NULL OR expires_at > now())";
@@ -38,6 +39,7 @@ export function postgresState(options: PostgresOptions): StateStore {
   return {
     durable: true,
     shared: true,
+    schedule: postgresSchedule(database),
     async get(space, key) {
       const [row] = await database.query<{ value: string }>(
         `SELECT value FROM waycraft_state WHERE ${THIS} AND ${LIVE}`,

@@ -5,6 +5,7 @@ import { decodeValue, encodeValue, newerFormat } from "../../src/kit/mod.ts";
 import { DEFAULT_PAGE_SIZE, type StateEntry, type StateStore } from "../../src/state/store.ts";
 import { checkConnectionOptions, Connection, type RedisConnectionOptions } from "./connection.ts";
 import { evictionWarning } from "./eviction.ts";
+import { redisSchedule } from "./schedule.ts";
 import { NOW, script } from "./script.ts";
 
 /** The options of {@link redisState}. It needs `url` or `redisOptions`. */
@@ -94,6 +95,7 @@ export function redisState(options: RedisStateOptions): StateStore {
   return {
     durable: true,
     shared: true,
+    schedule: redisSchedule(run, prefix),
     async get(space, key) {
       const text = await run((client) => client.get(nameOf("value", space, key)));
       return text === null ? undefined : decodeValue(text);

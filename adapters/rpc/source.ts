@@ -42,6 +42,8 @@ export function rpcSource(method: DescMethod, options: RpcSourceOptions): Source
 
   return {
     adapterId: ADAPTER_ID,
+    needsResult: true,
+    endless: true,
     address,
     checkRole(role) {
       if (role === "source") return;

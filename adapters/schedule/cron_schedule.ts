@@ -64,3 +64,21 @@ function instantOf(
   }
   throw badOption("cron()", `${name} must be a Date or an ISO 8601 date, but it is ${show(given)}`);
 }
+
+/** Whether a platform fired on a weekday that the expression lacks, though it has the next one. */
+export function isDayEarly(expression: string, firedAt: number): boolean {
+  const [, , day, , weekdays, ...more] = expression.trim().split(/\s+/);
+  if (day !== "*" || more.length > 0 || !/^[\d,-]+$/.test(weekdays ?? "")) return false;
+  const days = new Cron(`0 0 * * ${weekdays}`, { timezone: "UTC" }).nextRuns(7).map((run) =>
+    run.getUTCDay()
+  );
+  const today = new Date(firedAt).getUTCDay();
+  return !days.includes(today) && days.includes((today + 1) % 7);
+}
+
+export function dayEarlyWarning(expression: string): string {
+  return `cron(${
+    show(expression)
+  }) was fired a day early: Deno.cron and Workers count Sunday as 1, ` +
+    "and cron() as 0. Write weekdays as names, such as MON-FRI, or on Deno use registerDenoCron().";
+}

@@ -71,6 +71,7 @@ export function timer(options: TimerOptions = {}): Source<undefined> {
   return {
     adapterId: "routecraft.adapter.timer",
     selfContained: true,
+    endless: repeatCount === Infinity,
     async subscribe(_context, handler, { signal }, onReady) {
       onReady();
       let dueAt = exactTime ? nextDaily(exactTime, Date.now() + delayMs - 1) : Date.now() + delayMs;

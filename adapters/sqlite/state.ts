@@ -1,10 +1,12 @@
 import type { DatabaseSync, StatementSync } from "node:sqlite";
-import { checkOptions, decodeValue, encodeValue, sleep } from "../../src/kit/mod.ts";
+import { checkOptions, sleep } from "../../src/kit/mod.ts";
 import { nonNegative, text } from "../../src/options.ts";
 import { fs } from "../../src/platform/files.ts";
-import { DEFAULT_PAGE_SIZE, type StateStore } from "../../src/state/store.ts";
+import type { StateStore } from "../../src/state/store.ts";
 import { databaseError, isLocked } from "./database.ts";
+import { type Row, SCHEDULE_TABLES, sqlSchedule, type Statement } from "./schedule_sql.ts";
 import { openStateFile } from "./state_file.ts";
+import { sqlState } from "./state_sql.ts";
 
 /** The options of {@link sqliteState}. */
 export interface SqliteStateOptions {
@@ -14,9 +16,6 @@ export interface SqliteStateOptions {
   busyTimeoutMs?: number;
 }
 
-const SWEEP_EVERY_WRITES = 1000;
-const LIVE = "(expires_at IS NULL OR expires_at > ?)";
-
 type Prepare = (sql: string) => StatementSync;
 
 /** A durable store in a SQLite file, which processes on one machine can share. */
@@ -25,7 +24,7 @@ export function sqliteState(options: SqliteStateOptions): StateStore {
   const { path, busyTimeoutMs = 5000 } = options;
   const statements = new Map<string, StatementSync>();
   let database: DatabaseSync | undefined;
-  let writes = 0;
+  let hasSchedule = false;
   // Set while a call waits for a lock. Later calls queue behind it, so that writes keep their order.
   let blocked: Promise<unknown> | undefined;
 
@@ -61,79 +60,53 @@ export function sqliteState(options: SqliteStateOptions): StateStore {
     });
     return await result;
   };
+  const rowsOf = ([sql, ...values]: Statement): Row[] => prepare(sql).all(...values);
   /** Looking into a file that is not there must not make it. */
-  const ifExists = <T>(otherwise: T, work: () => T): Promise<T> =>
-    run(() => database || fs().existsSync(path) ? work() : otherwise);
-  const sweep = (): void => {
-    if (writes++ % SWEEP_EVERY_WRITES !== 0) return;
-    for (const table of ["entries", "leases"]) {
-      prepare(`DELETE FROM ${table} WHERE expires_at <= ?`).run(Date.now());
+  const exists = (): boolean => !!database || fs().existsSync(path);
+  const atomically = ([first, ...rest]: Statement[]): Row[] => {
+    if (rest.length === 0) return rowsOf(first);
+    prepare("BEGIN IMMEDIATE").run();
+    try {
+      const rows = rowsOf(first);
+      rest.forEach(rowsOf);
+      prepare("COMMIT").run();
+      return rows;
+    } catch (error) {
+      try {
+        prepare("ROLLBACK").run();
+      } catch {
+        // After some errors, such as a full disk, SQLite has rolled back by itself.
+      }
+      throw error;
     }
   };
+  // The schedule's table is made when a message is first parked. A release that does not know it
+  // leaves it alone.
+  const findsSchedule = (): boolean =>
+    hasSchedule ||= exists() &&
+      rowsOf(["SELECT 1 FROM sqlite_master WHERE name = 'waycraft_schedule_by_expiry'"]).length > 0;
 
   return {
     durable: path !== ":memory:",
     shared: false,
-    get: (space, key) =>
-      ifExists(undefined, () => {
-        const row = prepare(`SELECT value FROM entries WHERE space = ? AND key = ? AND ${LIVE}`)
-          .get(space, key, Date.now());
-        return row ? decodeValue(row.value as string) : undefined;
-      }),
-    async set(space, key, value, { ttlMs } = {}) {
-      const encoded = encodeValue(value);
-      await run(() => {
-        sweep();
-        prepare("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?)")
-          .run(space, key, encoded, ttlMs === undefined ? null : Date.now() + ttlMs);
-      });
-    },
-    delete: (space, key) =>
-      ifExists(
-        false,
-        () =>
-          prepare(`DELETE FROM entries WHERE space = ? AND key = ? AND ${LIVE}`).run(
-            space,
-            key,
-            Date.now(),
-          ).changes > 0,
-      ),
-    list: (space, { after, limit = DEFAULT_PAGE_SIZE } = {}) =>
-      ifExists(
-        [],
-        () =>
-          prepare(
-            `SELECT key, value FROM entries WHERE space = ? AND key ${
-              after === undefined ? ">=" : ">"
-            } ? AND ${LIVE} ORDER BY key LIMIT ?`,
-          )
-            .all(space, after ?? "", Date.now(), limit === Infinity ? -1 : limit)
-            .map(({ key, value }) => ({ key: key as string, value: decodeValue(value as string) })),
-      ),
-    acquire: (space, key, owner, ttlMs) =>
-      run(() => {
-        sweep();
-        return prepare(`
-          INSERT INTO leases VALUES (?, ?, ?, ?)
-          ON CONFLICT DO UPDATE SET owner = excluded.owner, expires_at = excluded.expires_at
-          WHERE owner = excluded.owner OR expires_at <= ?
-        `).run(space, key, owner, Date.now() + ttlMs, Date.now()).changes > 0;
-      }),
-    release: (space, key, owner) =>
-      ifExists(
-        undefined,
-        () =>
-          void prepare("DELETE FROM leases WHERE space = ? AND key = ? AND owner = ?").run(
-            space,
-            key,
-            owner,
-          ),
-      ),
+    ...sqlState({
+      read: (statement) => run(() => exists() ? rowsOf(statement) : []),
+      write: (...all) => run(() => atomically(all)),
+    }, ""),
+    schedule: sqlSchedule({
+      read: (statement) => run(() => findsSchedule() ? rowsOf(statement) : []),
+      write: (...all) =>
+        run(() => {
+          if (!findsSchedule()) { for (const sql of SCHEDULE_TABLES) rowsOf([sql]); }
+          return atomically(all);
+        }),
+    }),
     close: () =>
       run(() => {
         statements.clear();
         database?.close();
         database = undefined;
+        hasSchedule = false;
       }),
   };
 }

@@ -3,21 +3,14 @@ import { RoutecraftError } from "../../src/errors.ts";
 import { fs, paths } from "../../src/platform/files.ts";
 import { newerFormat } from "../../src/kit/mod.ts";
 import { openDatabase } from "./database.ts";
+import { stateTables } from "./state_sql.ts";
 
 const VERSION = 1;
 /** "WCst", which tells a state file from any other SQLite database. */
 const APPLICATION_ID = 0x57437374;
 
 const TABLES = `
-  CREATE TABLE IF NOT EXISTS entries (
-    space TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, expires_at REAL,
-    PRIMARY KEY (space, key)
-  ) WITHOUT ROWID;
-  CREATE INDEX IF NOT EXISTS entries_by_expiry ON entries (expires_at) WHERE expires_at IS NOT NULL;
-  CREATE TABLE IF NOT EXISTS leases (
-    space TEXT NOT NULL, key TEXT NOT NULL, owner TEXT NOT NULL, expires_at REAL NOT NULL,
-    PRIMARY KEY (space, key)
-  ) WITHOUT ROWID;
+  ${stateTables("").join(";")};
   PRAGMA application_id = ${APPLICATION_ID};
   PRAGMA user_version = ${VERSION};
 `;

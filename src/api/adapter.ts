@@ -23,6 +23,8 @@ export interface Settlement {
   error?: unknown;
   /** Why, if it was dropped. */
   reason?: string;
+  /** Set if the message, or a part of it, is parked in the state store and goes on later. */
+  parked?: { id: string };
 }
 
 /** Called exactly once for a message. Acknowledge, mark as seen or checkpoint only here. */
@@ -34,6 +36,10 @@ export interface MessageOptions {
   error?: unknown;
   /** Somebody waits for the result and gets the error, so it never becomes a dead letter. */
   caller?: boolean;
+  /** The caller can be told that its message was parked, as with HTTP's 202. Others get an error. */
+  acceptsParked?: boolean;
+  /** An id that is the same each time this message is delivered, so that it is parked only once. */
+  id?: string;
   /** The source will deliver it again if it fails, so it does not become a dead letter. */
   redelivers?: boolean;
   /** Aborts `exchange.signal`, as when a client hangs up. */
@@ -158,6 +164,16 @@ export interface Source<Body = unknown> extends Adapter {
    * never from another route. A file that its route writes may then be emptied while others resume.
    */
   readonly selfContained?: boolean;
+  /** Whether each message's caller needs the final body, so that `inbox()` is refused. */
+  readonly needsResult?: boolean;
+  /** Whether its messages go through an inbox even if the route has no `inbox()`. */
+  readonly usesInbox?: boolean;
+  /** Whether it never ends by itself, as a server does. `run({ untilIdle: true })` does not wait for it. */
+  readonly endless?: boolean;
+  /** Gives a message as it may be stored when it is parked: without its sender's credentials. */
+  withoutCredentials?(
+    message: { body: unknown; headers: ExchangeHeaders },
+  ): { body: unknown; headers: ExchangeHeaders };
   /** Whether `run()` waits for it to end. Default: it does. */
   keepsAlive?(context: CraftContext): boolean;
   /** Checks or converts each message before the first step. What it throws reaches `error()`. */

@@ -1,5 +1,6 @@
 import type { LogConfig } from "../logging/logger.ts";
 import type { StateStore } from "../state/store.ts";
+import type { Duration } from "../values/duration.ts";
 import type { CraftPlugin } from "./context.ts";
 import type { DirectChannelType } from "./direct.ts";
 import type { EventHandlers } from "./events.ts";
@@ -45,6 +46,11 @@ export interface CronOptions {
    * Workers, and where `scheduled()` started the context.
    */
   external?: boolean;
+  /**
+   * Stores each tick before it runs, and makes up the ticks that were missed while nothing ran: the
+   * last of them, or all. It goes in the `cron()` call, not in the configuration. Default: none.
+   */
+  catchUp?: "latest" | "all";
 }
 
 /** The `http` key of the configuration. */
@@ -83,6 +89,12 @@ export interface CraftConfig {
   mail?: Record<string, unknown>;
   /** Where dedupe keys, the cache, checkpoints and dead letters go. Default: memory. */
   state?: StateStore;
+  /**
+   * How parked messages are taken up. After `claimTimeout` (`"10s"`) with no sign of life from a
+   * process, another runs its messages. The store is asked for what others have parked once every
+   * `pollInterval` (`"500ms"`).
+   */
+  parked?: { claimTimeout?: Duration; pollInterval?: Duration };
   /** Makes resumable sources start over, whatever their checkpoints say. */
   fresh?: boolean;
   /** The server of the `http` sources. */

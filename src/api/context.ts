@@ -5,7 +5,8 @@ import type { CraftConfig, StoreValue } from "./config.ts";
 import type { DeadLetters } from "./dead_letters.ts";
 import type { EventHandler } from "./events.ts";
 import type { ExchangeHeaders } from "./exchange.ts";
-import type { Routes } from "./route.ts";
+import type { NotifyResult, ParkedMessages } from "./parked.ts";
+import type { MessageKey, Routes } from "./route.ts";
 
 /** Where a context is in its life. It goes through these once, in order. */
 export type ContextStatus = "new" | "starting" | "running" | "stopping" | "stopped";
@@ -18,6 +19,8 @@ export interface Totals {
   failed: number;
   /** Removed on purpose. */
   dropped: number;
+  /** How many were still parked when `run()` ended. Absent when there were none. */
+  parked?: number;
 }
 
 /** What a platform such as Workers gives with each call, to keep work alive past the answer. */
@@ -59,6 +62,8 @@ export interface CraftContext {
   readonly state: StateStore;
   /** The failed messages in `state`. */
   readonly deadLetters: DeadLetters;
+  /** The messages that wait in `state`. */
+  readonly parked: ParkedMessages;
   /** Where it is in its life. */
   readonly status: ContextStatus;
   /** How many source messages have ended so far. */
@@ -66,8 +71,16 @@ export interface CraftContext {
 
   /** Resolves when every source is ready. If one cannot start, it stops the rest and rejects. */
   start(): Promise<void>;
-  /** Starts, waits for the sources to end or for `stop()`, drains, and stops. */
-  run(): Promise<Totals>;
+  /**
+   * Starts, waits for the sources and the parked messages to end or for `stop()`, drains, and stops.
+   * With `untilIdle` it waits neither for endless sources nor for messages that are not due yet.
+   */
+  run(options?: { untilIdle?: boolean }): Promise<Totals>;
+  /**
+   * Lets the messages that wait at `waitFor(name)` for this key go on, with `value` (default `true`)
+   * in their bodies. Resolves when it is stored. If none waits yet, it is kept for 7 days.
+   */
+  notify(name: string, key: MessageKey, value?: unknown): Promise<NotifyResult>;
   /** Resolves when nothing is in flight, taps included. */
   drain(): Promise<void>;
   /**

@@ -14,6 +14,8 @@ export interface DeadLetter {
   headers: ExchangeHeaders;
   /** Whether the source could not read the record, so that a replay must read it again. */
   badRecord: boolean;
+  /** The wait or durable retry that a replay goes on from. `body` is then the body at that place. */
+  resumeAt?: string;
   /** The operation that failed last. */
   step: string;
   /** The last error. */

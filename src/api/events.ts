@@ -93,6 +93,8 @@ export interface RouteEvents {
   "operation:circuitBreaker:closed": { routeId: string; stepId: string };
   /** A failed message was stored. */
   "deadLetter:stored": { routeId: string; id: string };
+  /** A message was parked at the place `name`. */
+  "parked:stored": { routeId: string; id: string; name: string };
 }
 
 /** The details of the events with a fixed name. Augment it to type your own events. */

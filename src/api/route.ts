@@ -1,5 +1,6 @@
 import type { Adapter, ErrorHandler, Source } from "./adapter.ts";
 import type { Exchange } from "./exchange.ts";
+import type { InboxOptions } from "./parked.ts";
 
 /** How messages are gathered into batches. */
 export interface BatchOptions {
@@ -22,8 +23,13 @@ export interface StepOutline {
   readonly address?: string | undefined;
   /** The adapter itself, for a step that calls a destination. */
   readonly adapter?: Adapter;
-  /** The wrappers around it, outermost first. */
-  readonly wrappers?: readonly { readonly operation: string }[];
+  /** The name under which it parks messages, if it is a wait. */
+  readonly parksAs?: string | undefined;
+  /** The wrappers around it, outermost first. A durable retry has a `parksAs` too. */
+  readonly wrappers?: readonly {
+    readonly operation: string;
+    readonly parksAs?: string | undefined;
+  }[];
   /** The steps inside it: one list for `split` and `loop`, one a branch for `choice` and `multicast`. */
   readonly branches?: readonly (readonly StepOutline[])[];
 }
@@ -40,6 +46,10 @@ export interface RouteDefinition {
   readonly source: Source;
   /** What is done to them. */
   readonly steps: readonly StepOutline[];
+  /** Whether it parks messages: in an inbox, at a wait, or between attempts. */
+  readonly parks?: boolean;
+  /** Its `inbox()`. */
+  readonly inbox?: InboxOptions;
   /** Its `batch()`. */
   readonly batch?: Required<BatchOptions>;
   /** Its `concurrency()`. */

@@ -85,6 +85,7 @@ export function direct(
     address,
     options,
     answersRoutes: true,
+    endless: true,
     accept: acceptBy(options),
     checkRole(role) {
       if (role !== "source" || address) return;

@@ -1,4 +1,5 @@
 import type { ErrorHandler } from "../api/adapter.ts";
+import type { InboxOptions } from "../api/parked.ts";
 import type { BatchOptions, RouteDefinition } from "../api/route.ts";
 import type { StepDefinition, WrapperDefinition } from "../engine/pipeline/definition.ts";
 import { RoutecraftError, show } from "../errors.ts";
@@ -27,14 +28,19 @@ import { timeoutWrapper } from "../operations/timeout.ts";
 import { toStep } from "../operations/to.ts";
 import { transformStep } from "../operations/transform.ts";
 import { schemaStep, validateStep } from "../operations/validate.ts";
+import { waitStep } from "../operations/wait.ts";
+import { waitForStep } from "../operations/wait_for.ts";
 import { randomId } from "../platform/random_id.ts";
 import { describe } from "../values/describe.ts";
+import { positiveDuration } from "../values/duration.ts";
 import { misplaced, nest } from "./nest.ts";
+import { parkingPlaces } from "./parking_places.ts";
 import type { ChoiceCase, RouteBuilder } from "./route_builder.ts";
 import { sourceOf } from "./source_of.ts";
 import * as is from "../options.ts";
 
 type Settings = { -readonly [Name in keyof RouteDefinition]?: RouteDefinition[Name] };
+type Operation = (...given: unknown[]) => StepDefinition | WrapperDefinition;
 type Draft = Omit<RouteDefinition, "steps"> & { steps: StepDefinition[] };
 
 /** Each operation is a method of the builder that takes the same arguments. */
@@ -55,6 +61,8 @@ const OPERATIONS = {
   loop: loopStep,
   sample: sampleStep,
   debounce: debounceStep,
+  wait: waitStep,
+  waitFor: waitForStep,
   choice: choiceOf,
   multicast: multicastOf,
   retry: retryWrapper,
@@ -77,8 +85,7 @@ class Builder {
 
   constructor() {
     for (const [name, make] of Object.entries(OPERATIONS)) {
-      const value = (...given: unknown[]): this =>
-        this.#add(Reflect.apply(make, undefined, given), given);
+      const value = (...given: unknown[]): this => this.#add(make as Operation, given);
       Object.defineProperty(this, name, { value });
     }
   }
@@ -92,6 +99,15 @@ class Builder {
     is.checkOptions("batch()", options, { size: is.count, flushIntervalMs: is.nonNegative });
     const { size = 100, flushIntervalMs = 5000 } = options;
     return this.#stage({ batch: { size, flushIntervalMs } });
+  }
+
+  inbox(options: InboxOptions = {}): this {
+    is.checkOptions("inbox()", options, {
+      key: is.callable,
+      keyTtl: positiveDuration,
+      maxPending: is.count,
+    });
+    return this.#stage({ inbox: options });
   }
 
   concurrency(
@@ -124,7 +140,14 @@ class Builder {
         "Remove it, or use split() and aggregate() in the caller.",
       );
     }
+    if (settings.inbox && (source.answersRoutes || source.needsResult)) {
+      throw misplaced(
+        "inbox() cannot store these calls, because each caller waits for its result.",
+        "Remove it, or have this route send to a topic.",
+      );
+    }
     this.#routes.push({
+      ...source.usesInbox && { inbox: {} },
       ...settings,
       id: id ?? randomId(),
       named: !!id,
@@ -147,7 +170,11 @@ class Builder {
       settings,
       "A route setting applies to the next from(), so put it before that.",
     );
-    const routes = this.#routes.map((route) => ({ ...route, steps: nest(route.steps) }));
+    const routes = this.#routes.map((route) => {
+      const steps = nest(route.steps);
+      const parks = parkingPlaces(steps).length > 0 || route.inbox !== undefined;
+      return { ...route, steps, ...parks && { parks } };
+    });
     if (unusedId) routes[routes.length - 1].unusedId = unusedId;
     return routes;
   }
@@ -181,13 +208,15 @@ class Builder {
     return this;
   }
 
-  #add(definition: StepDefinition | WrapperDefinition, given: unknown[]): this {
+  #add(make: Operation, given: unknown[]): this {
+    const definition = make(...given);
     if ("wrap" in definition) this.#wrappers.push(definition);
     else {
       (this.#routes.at(-1)?.steps ?? this.#branch).push({
         ...definition,
         wrappers: this.#wrappers,
         describe: () => definition.operation + describe(given),
+        withAdapter: (adapter) => make(adapter, ...given.slice(1)) as StepDefinition,
       });
       this.#wrappers = [];
     }

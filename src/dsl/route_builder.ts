@@ -17,16 +17,19 @@ import type {
   Validator,
 } from "../api/adapter.ts";
 import type { Exchange, HeaderValue } from "../api/exchange.ts";
+import type { InboxOptions } from "../api/parked.ts";
 import type { BatchOptions, MessageKey, RouteDefinition } from "../api/route.ts";
 import type { CacheOptions } from "../operations/cache/cache.ts";
 import type { DebounceOptions } from "../operations/debounce.ts";
 import type { DedupeOptions } from "../operations/dedupe/dedupe.ts";
 import type { Enriched, OnlyAggregator } from "../operations/enrich.ts";
+import type { RetryStepOptions } from "../operations/retry.ts";
 import type { SampleOptions } from "../operations/sample.ts";
 import type { ThrottleOptions } from "../operations/throttle.ts";
+import type { WaitTime } from "../operations/wait.ts";
+import type { WaitForOptions } from "../operations/wait_for.ts";
 import type { BulkheadOptions } from "../resilience/bulkhead.ts";
 import type { CircuitBreakerOptions } from "../resilience/circuit_breaker.ts";
-import type { RetryOptions } from "../resilience/retry.ts";
 import type { MaybePromise } from "../values/maybe_promise.ts";
 import type { SchemaOutput, StandardSchema } from "../values/standard_schema.ts";
 import type { BodyOf, Closed, ElementOf, Emitted, Gathered, Replaced } from "./body_types.ts";
@@ -95,6 +98,9 @@ export interface RouteBuilder<
   id(routeId: string): this;
   /** Makes the next route take arrays of messages. Each message settles with its batch. */
   batch(options?: BatchOptions): RouteBuilder<Body, Parents, Fallback, true>;
+  /** Makes the next route store each message, acknowledge it at once, and run it from the store. */
+  // deno-lint-ignore no-explicit-any
+  inbox<Message = any>(options?: InboxOptions<Message>): this;
   /** Lets the next route run up to `limit` messages, or batches, at once. Equal keys stay in order. */
   concurrency<Message = unknown>(
     limit: number,
@@ -228,10 +234,18 @@ export interface RouteBuilder<
   /** Lets an exchange through once no other has come for a while, and drops those before it. */
   debounce(options: DebounceOptions): RouteBuilder<Body | Fallback, Parents, never, Batched>;
 
+  /** Parks the message in the state store, and goes on after a duration or at a time. */
+  wait(name: string, when: WaitTime<Body>): RouteBuilder<Body | Fallback, Parents, never, Batched>;
+  /** Parks the message until it is notified or times out. `body[name]` is then the value, or `null`. */
+  waitFor<Name extends string, Value = unknown>(
+    name: Name,
+    options: WaitForOptions<Body, Value>,
+  ): RouteBuilder<Enriched<Body, Record<Name, Value | null>> | Fallback, Parents, never, Batched>;
+
   /** Tries the next operation again when it fails, each time on the exchange as it was. */
-  retry(options?: RetryOptions): this;
+  retry(options?: RetryStepOptions): this;
   /** The same, with `maxAttempts` first. */
-  retry(maxAttempts: number, options?: Omit<RetryOptions, "maxAttempts">): this;
+  retry(maxAttempts: number, options?: Omit<RetryStepOptions, "maxAttempts">): this;
   /** Limits how often the next operation starts. Exchanges wait their turn, and so does the source. */
   throttle(options: ThrottleOptions): this;
   /** Fails the next operation with RC5011, and aborts `exchange.signal`, if it takes longer. */

@@ -50,9 +50,8 @@ export function timeLeftToStop(context: CraftContext): number {
  * });
  * ```
  */
-export function wasInterrupted(route: Route, { ack, error }: Settlement): boolean {
-  const { forcedStop, refusal } = route as RunningRoute;
-  return !ack && (forcedStop !== undefined || (error !== undefined && error === refusal));
+export function wasInterrupted(route: Route, settlement: Settlement): boolean {
+  return (route as RunningRoute).wasInterrupted(settlement);
 }
 
 /**

@@ -7,6 +7,7 @@ import { makeStep } from "../engine/pipeline/step.ts";
 import { show } from "../errors.ts";
 import { callable, checkValue, isRecord } from "../options.ts";
 import { after, type MaybePromise } from "../values/maybe_promise.ts";
+import { merge } from "../values/merge.ts";
 import { adapterCall, startWithRoute } from "./adapter_call.ts";
 
 /** Values that have no fields to merge. */
@@ -62,14 +63,6 @@ export interface OnlyAggregator<Result, Added> {
   (original: Exchange, result: Result): Exchange;
   /** Never set. It carries the type of what is merged. */
   readonly adds: Added;
-}
-
-function merge(body: unknown, result: unknown): unknown {
-  if (result === undefined || result === null) return body;
-  const kept = isRecord(body) || body === undefined || body === null ? body : { value: body };
-  if (isRecord(result)) return { ...kept, ...result };
-  const name = typeof result === "string" ? "text" : Array.isArray(result) ? "array" : "result";
-  return { ...kept, [name]: result };
 }
 
 /** An aggregator for `enrich()` that merges one value of the result, as `enrich()` would merge it. */

@@ -1,28 +1,42 @@
+import { scopeOf } from "../engine/exchange/exchange.ts";
 import { errorsIn } from "../engine/exchange/failures.ts";
+import type { Verdict } from "../engine/exchange/verdict.ts";
 import { runAttempt } from "../engine/execution/attempt.ts";
+import { executionOf } from "../engine/execution/execution.ts";
 import type { WrapperDefinition } from "../engine/pipeline/definition.ts";
 import { detailsOf } from "../engine/pipeline/route_events.ts";
+import { RoutecraftError } from "../errors.ts";
 import {
+  backoffAfter,
   DEFAULT_MAX_ATTEMPTS,
   isWorthRetry,
   RETRY_RULES,
   type RetryOptions,
-  withRetry,
 } from "../resilience/retry.ts";
+import { sleep } from "../resilience/sleep.ts";
 import * as is from "../options.ts";
 
+/** The options of the `retry()` operation. */
+export interface RetryStepOptions extends RetryOptions {
+  /** Parks the message between attempts, under this name, so that they outlast the process. */
+  durable?: string;
+}
+
 export function retryWrapper(
-  first: number | RetryOptions = {},
-  rest: RetryOptions = {},
+  first: number | RetryStepOptions = {},
+  rest: RetryStepOptions = {},
 ): WrapperDefinition {
   const options = typeof first === "number" ? { ...rest, maxAttempts: first } : first;
-  is.checkOptions("retry()", options, RETRY_RULES);
-  const { maxAttempts = DEFAULT_MAX_ATTEMPTS } = options;
-  const retryOn = (thrown: Error): boolean =>
+  is.checkOptions("retry()", options, { ...RETRY_RULES, durable: is.text });
+  const { maxAttempts = DEFAULT_MAX_ATTEMPTS, durable } = options;
+  const retryOn = (thrown: unknown): boolean =>
     errorsIn(thrown).some((error) => isWorthRetry(error, options));
   const wrapper: WrapperDefinition = {
     operation: "retry",
-    wrap(next, { route, definition: { wrappers = [] } }) {
+    parksAs: durable,
+    wrap(next, place) {
+      const { route, definition: { wrappers = [] } } = place;
+      if (durable) place.resumeHere(durable, "at");
       const { events } = route;
       const hasTimeout = wrappers.slice(wrappers.indexOf(wrapper)).some(({ operation }) =>
         operation === "timeout"
@@ -37,31 +51,47 @@ export function retryWrapper(
       const again = events.topic("operation:retry:attempt");
       const stopped = events.topic("operation:retry:stopped");
       return async (step, exchange) => {
-        let attemptNumber = 0;
+        const { resumeAt, attempt = 1 } = durable && executionOf(exchange).options || {};
+        let attemptNumber = durable && resumeAt === durable ? attempt : 1;
         let success = false;
-        if (started.active) started.emit({ ...detailsOf(exchange), maxAttempts }, exchange);
+        if (started.active && attemptNumber === 1) {
+          started.emit({ ...detailsOf(exchange), maxAttempts }, exchange);
+        }
+        let parked: Verdict;
         try {
-          const verdict = await withRetry(
-            (attempt) => {
-              attemptNumber = attempt;
-              return runAttempt(exchange, (trial) => next(step, trial));
-            },
-            { ...options, retryOn },
-            exchange,
-            (_attempt, backoffMs, thrown) => {
+          if (attemptNumber > maxAttempts) throw cutShort(maxAttempts);
+          for (;; attemptNumber++) {
+            try {
+              const verdict = await runAttempt(exchange, (trial) => next(step, trial));
+              success = true;
+              return verdict;
+            } catch (thrown) {
+              if (attemptNumber >= maxAttempts || scopeOf(exchange).aborted || !retryOn(thrown)) {
+                throw thrown;
+              }
+              const backoffMs = backoffAfter(attemptNumber, options, thrown);
+              const [lastError] = errorsIn(thrown);
               again.emit({
                 ...detailsOf(exchange),
                 attemptNumber,
                 maxAttempts,
                 backoffMs,
-                lastError: errorsIn(thrown)[0],
+                lastError,
               }, exchange);
-            },
-          );
-          success = true;
-          return verdict;
+              if (durable) {
+                const request = {
+                  name: durable,
+                  due: backoffMs,
+                  attempts: attemptNumber,
+                  error: lastError,
+                };
+                return parked = await route.park(exchange, { ...request, kind: "retry" });
+              }
+              await sleep(backoffMs, exchange.signal);
+            }
+          }
         } finally {
-          if (stopped.active) {
+          if (stopped.active && !parked) {
             stopped.emit({ ...detailsOf(exchange), attemptNumber, success }, exchange);
           }
         }
@@ -69,4 +99,11 @@ export function retryWrapper(
     },
   };
   return wrapper;
+}
+
+function cutShort(maxAttempts: number): RoutecraftError {
+  const message = `All ${maxAttempts} attempts are used up, and the process ended during the last.`;
+  return new RoutecraftError("RC6004", message, {
+    suggestion: "See whether it took effect, then replay or purge it.",
+  });
 }

@@ -2,8 +2,12 @@
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 const CLOCK_CHECK_MS = 60_000;
 
+/** While a test has a fake clock, that keeps the timers of `setDelay`. */
+export const timers: { fake?: typeof setDelay | undefined } = {};
+
 /** `setTimeout` for a delay of any length. Returns the function that cancels it. */
 export function setDelay(callback: () => void, ms: number): () => void {
+  if (timers.fake) return timers.fake(callback, ms);
   let timer: ReturnType<typeof setTimeout>;
   const wait = (left: number): void => {
     timer = left > LONGEST_TIMEOUT_MS
@@ -50,7 +54,7 @@ export function pause(ms: number, signal: AbortSignal): Promise<boolean> {
 /** Like {@link pause}, to a time on the wall clock, which can jump when a machine sleeps. */
 export async function pauseUntil(epochMs: number, signal: AbortSignal): Promise<boolean> {
   while (Date.now() < epochMs && !signal.aborted) {
-    await pause(Math.min(epochMs - Date.now(), CLOCK_CHECK_MS), signal);
+    await pause(Math.min(epochMs - Date.now(), timers.fake ? Infinity : CLOCK_CHECK_MS), signal);
   }
   return !signal.aborted;
 }

@@ -1,3 +1,5 @@
+import type { Schedule } from "./schedule.ts";
+
 /** One key of a {@link StateStore} with its value. */
 export interface StateEntry {
   /** The key. */
@@ -31,6 +33,13 @@ export interface StateStore {
   acquire(space: string, key: string, owner: string, ttlMs: number): Promise<boolean>;
   /** Gives a lease back, if `owner` still holds it. */
   release(space: string, key: string, owner: string): Promise<void>;
+  /**
+   * Where parked messages wait. A store without it keeps them through the members above, which is
+   * slower, and may run a message twice after a crash.
+   */
+  readonly schedule?: Schedule;
+  /** Called when a context is built with this store. `host.bindings` will be a Worker's `env`. */
+  attach?(host: { readonly bindings: unknown }): void;
   /** Lets go of connections and files. The context calls it when it stops. */
   close(): Promise<void>;
 }

@@ -1,4 +1,5 @@
 import { show } from "../errors.ts";
+import { sleep } from "../resilience/sleep.ts";
 import { encodeValue } from "../state/codec.ts";
 
 /** One check of a contract suite. Hand it to any runner: `test(name, run)`. */
@@ -22,4 +23,12 @@ export function ensureEqual(actual: unknown, expected: unknown, what: string): v
 
 export function casesOf(checks: Record<string, () => Promise<void>>): ContractCase[] {
   return Object.entries(checks).map(([name, run]) => ({ name, run }));
+}
+
+/** Servers keep their own time, so expiry is waited for and not faked. */
+export async function eventually(holds: () => Promise<boolean>, what: string): Promise<void> {
+  for (let tries = 0; !await holds(); tries++) {
+    ensure(tries < 500, what);
+    await sleep(10);
+  }
 }

@@ -18,6 +18,7 @@ export {
   type PseudoKeyedOptions,
   type PseudoOptions,
 } from "./pseudo.ts";
+export type { AdapterSelector } from "./replace.ts";
 export { spy, type SpyAdapter } from "./spy.ts";
 export { stateStoreContract } from "./store_contract.ts";
 export { type TestContext, testContext, type TestContextBuilder } from "./test_context.ts";

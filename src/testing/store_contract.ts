@@ -1,19 +1,11 @@
 import { fieldOf } from "../errors.ts";
-import { sleep } from "../resilience/sleep.ts";
 import type { StateStore } from "../state/store.ts";
 import type { MaybePromise } from "../values/maybe_promise.ts";
-import { casesOf, type ContractCase, ensure, ensureEqual } from "./contract_case.ts";
+import { casesOf, type ContractCase, ensure, ensureEqual, eventually } from "./contract_case.ts";
+import { scheduleChecks } from "./schedule_contract.ts";
 
 const SHORT_MS = 40;
 const LONG_MS = 60_000;
-
-/** Servers keep their own time, so expiry is waited for and not faked. */
-async function eventually(holds: () => Promise<boolean>, what: string): Promise<void> {
-  for (let tries = 0; !await holds(); tries++) {
-    ensure(tries < 500, what);
-    await sleep(10);
-  }
-}
 
 function awkwardValues(): unknown[] {
   return [
@@ -133,6 +125,7 @@ export function stateStoreContract(make: () => MaybePromise<StateStore>): Contra
       ensure(await store.acquire(space, "k", "gone", SHORT_MS), "a free lease must be given");
       await eventually(() => store.acquire(space, "k", "next", LONG_MS), "a lease must lapse");
     }),
+    ...scheduleChecks(check),
     "works again after close": check(async (store, space) => {
       await store.set(space, "before", 1);
       await store.close();

@@ -1,8 +1,14 @@
 import type { StoreValue } from "../api/config.ts";
 import type { CraftContext, Totals } from "../api/context.ts";
 import type { EventHandler } from "../api/events.ts";
+import type { Routes } from "../api/route.ts";
 import { ContextBuilder } from "../engine/context/builder.ts";
 import { engineOf } from "../engine/context/context.ts";
+import { badOption, checkValue } from "../options.ts";
+import { definitionsOf } from "../routes.ts";
+import { type Duration, millisecondsOf } from "../values/duration.ts";
+import { FakeClock } from "./fake_clock.ts";
+import { type AdapterSelector, checkSelector, replaced } from "./replace.ts";
 
 /** A context under test. */
 export interface TestContext extends Pick<CraftContext, "drain" | "stop" | "send"> {
@@ -14,6 +20,11 @@ export interface TestContext extends Pick<CraftContext, "drain" | "stop" | "send
   test(): Promise<Totals>;
   /** Starts, and resolves when every source is ready. End the test with `stop()`. */
   startAndWaitReady(): Promise<void>;
+  /**
+   * Under `fakeClock()`, moves the time on, and runs the retries, timers, cron ticks and waits that
+   * fall due. It starts the context if need be.
+   */
+  advance(duration: Duration): Promise<void>;
 }
 
 /** A context's builder, whose `build()` gives a {@link TestContext}. */
@@ -28,18 +39,52 @@ export interface TestContextBuilder {
   store<Key extends string | symbol>(key: Key, value: StoreValue<Key>): this;
   /** Adds routes, or lists of them. */
   routes(...given: Parameters<ContextBuilder["routes"]>): this;
+  /** Swaps the matching sources or destinations for `adapter`. If none matches, `build()` throws. */
+  replace(which: AdapterSelector, adapter: object): this;
+  /**
+   * From the context's start to its stop, `Date` and Waycraft's timers stand still, at `now` if it is
+   * given, and move only by `advance()`. There is one such clock in a process.
+   */
+  fakeClock(now?: Date | string | number): this;
   /** Makes the context, without starting it. */
   build(): TestContext;
 }
 
-function underTest(ctx: CraftContext): TestContext {
+/** Puts a context under the fake clock while it runs, and gives the function that moves the clock. */
+function useFakeClock(ctx: CraftContext, now: number | undefined): (ms: number) => Promise<void> {
+  const engine = engineOf(ctx);
+  let clock: FakeClock | undefined;
+  engine.watchCall = (result) => clock ? clock.watch(result) : result;
+  ctx.once("context:starting", () => void (clock = FakeClock.join(engine, now)));
+  // A stop waits for retries and has deadlines, so the clock runs on by itself until it is over.
+  ctx.once("context:stopping", () =>
+    void (async () => {
+      const isOver = (): boolean => ctx.status === "stopped";
+      while (clock && !isOver()) await clock.advance(Infinity, isOver);
+    })());
+  ctx.once("context:stopped", () => clock?.leave(engine));
+  return async (ms) => {
+    if (ctx.status === "new" || ctx.status === "starting") await ctx.start();
+    if (ctx.status !== "stopped") await clock!.advance(ms, () => ctx.status === "stopped");
+  };
+}
+
+function underTest(ctx: CraftContext, clock: { now: number | undefined } | undefined): TestContext {
   const errors: unknown[] = [];
+  const advance = clock && useFakeClock(ctx, clock.now);
+  engineOf(ctx).isUnderTest = true;
   ctx.on("error", ({ details }) => errors.push(details.error));
   return {
     ctx,
     errors,
     test: () => engineOf(ctx).lifecycle.run(({ answersRoutes }) => !answersRoutes),
     startAndWaitReady: () => ctx.start(),
+    async advance(duration) {
+      if (!advance) {
+        throw badOption("advance()", "the clock is real", "Add fakeClock() before build().");
+      }
+      await advance(millisecondsOf(duration));
+    },
     drain: () => ctx.drain(),
     stop: (reason) => ctx.stop(reason),
     send: (endpoint, body, headers) => ctx.send(endpoint, body, headers),
@@ -49,6 +94,9 @@ function underTest(ctx: CraftContext): TestContext {
 /** Begins a context for a test. It logs nothing unless `log.level` or `LOG_LEVEL` says so. */
 export function testContext(): TestContextBuilder {
   const inner = new ContextBuilder().with({ log: { level: "silent" } });
+  const routes: Routes[] = [];
+  const replacements: [AdapterSelector, object][] = [];
+  let clock: { now: number | undefined } | undefined;
   const builder: TestContextBuilder = {
     with(config) {
       // A logger is handed in to be written to.
@@ -59,8 +107,30 @@ export function testContext(): TestContextBuilder {
     on: (name, handler) => (inner.on(name, handler), builder),
     once: (name, handler) => (inner.once(name, handler), builder),
     store: (key, value) => (inner.store(key, value), builder),
-    routes: (...routes) => (inner.routes(...routes), builder),
-    build: () => underTest(inner.build()),
+    routes: (...given) => (routes.push(given), builder),
+    replace(which, adapter) {
+      checkSelector(which);
+      checkValue("replace()", "the adapter", adapter, [
+        "an adapter or a function",
+        (value) => Object(value) === value,
+      ]);
+      replacements.push([which, adapter]);
+      return builder;
+    },
+    fakeClock(now) {
+      clock = { now: now === undefined ? undefined : new Date(now).getTime() };
+      checkValue("fakeClock()", "the time", now, ["a valid date", () => !Number.isNaN(clock!.now)]);
+      // Nobody else parks messages, and asking twice a second would make days slow.
+      inner.with({ parked: { pollInterval: "1d" } });
+      return builder;
+    },
+    build() {
+      const t = underTest(inner.build(), clock);
+      t.ctx.registerRoutes(
+        replacements.length > 0 ? replaced(definitionsOf(routes), replacements) : routes,
+      );
+      return t;
+    },
   };
   return builder;
 }

@@ -10,7 +10,7 @@ import { repoPath, start } from "../support/cli.ts";
 import { checkCsvJob, withInstalled } from "./project.ts";
 
 /** Bytes, minified and gzipped. */
-const BUNDLE_CEILING = 32 * 1024;
+const BUNDLE_CEILING = 44 * 1024;
 
 const config = readConfig(repoPath("deno.json"));
 const { peers } = dependenciesOf(config);
@@ -112,7 +112,7 @@ test("the package holds no path of the machine that built it", async () => {
   }
 });
 
-test("a one-route browser bundle runs, has no library in it, and is at most 32 KB", async () => {
+test("a one-route browser bundle runs, has no library in it, and is at most 44 KB", async () => {
   const contents = `import { context, craft, log, simple } from "@waycraft/waycraft";
     await context().routes(craft().from(simple("bundled")).to(log())).build().run();`;
   const { outputFiles: [bundle], metafile, warnings } = await build({

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { after } from "node:test";
 import { postgresState } from "@waycraft/waycraft/postgres";
 import { stateStoreContract } from "@waycraft/waycraft/testing";
+import { parkingChecks } from "../parked/behaviour.ts";
 import { sharedStoreChecks } from "../replicas/shared_store.ts";
 import { until } from "../support/peers.ts";
 import { postgresTest, sql, startPostgres } from "../support/postgres.ts";
@@ -47,4 +48,9 @@ postgresTest("postgresState needs no right to create tables that are there", asy
   const app = postgresState({ url: url.replace(/\/\/.*@/, "//app:app@") });
   await app.set("s", "k", 2);
   assert.equal(await app.get("s", "k").finally(app.close), 2);
+});
+
+parkingChecks(postgresTest, "postgresState", async () => {
+  const url = await (await server()).newDatabase();
+  return () => postgresState({ url });
 });

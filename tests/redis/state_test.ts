@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { after } from "node:test";
 import { redisState } from "@waycraft/waycraft/redis";
 import { stateStoreContract } from "@waycraft/waycraft/testing";
+import { parkingChecks } from "../parked/behaviour.ts";
 import { sharedStoreChecks } from "../replicas/shared_store.ts";
 import { until } from "../support/peers.ts";
 import { redisTest, startRedis } from "../support/redis.ts";
@@ -40,4 +41,9 @@ redisTest("redisState clears expired keys out of its index, and lists past them"
   });
   assert.deepEqual(await store.list("s", { limit: Infinity }), [{ key: "b", value: 2 }]);
   await store.close();
+});
+
+parkingChecks(redisTest, "redisState", async () => {
+  const [{ url }, prefix] = [await server(), `${crypto.randomUUID()}:`];
+  return () => redisState({ url, prefix });
 });

@@ -3,13 +3,19 @@ import { readdirSync } from "node:fs";
 import process from "node:process";
 import { setTimeout as wait } from "node:timers/promises";
 import { craft, http } from "@waycraft/waycraft";
+import { importPath } from "./import_path.ts";
 import { isPoison } from "./ledger.ts";
 
 const { env } = process;
-const { ends } = await import(`./paths/${env.SOAK_PATH}.ts`);
+const { ends } = await importPath(env.SOAK_PATH);
 const {
   source,
   numberOf,
+  config,
+  // What a path adds before from(), before the first step, and before the destination.
+  before,
+  first,
+  last,
   destination = http({ url: env.DESTINATION, method: "POST", body: ({ body }) => body }),
 } = ends(env);
 
@@ -25,18 +31,19 @@ const acknowledgingEarly = {
   },
 };
 
-export default craft()
-  .id("soak")
-  .concurrency(32)
-  .from(env.ACK_EARLY ? acknowledgingEarly : source)
-  .transform(async (body) => {
-    const n = numberOf(body);
-    // Messages end out of order, and some are still in flight when later ones are long done.
-    await wait(n % 25 === 0 ? 400 : n % 7);
-    if (isPoison(n)) throw new Error(`Message ${n} always fails`);
-    return { n };
-  })
-  .to(destination);
+const route = craft().id("soak").concurrency(32);
+before?.(route);
+route.from(env.ACK_EARLY ? acknowledgingEarly : source);
+first?.(route);
+route.transform(async (body) => {
+  const n = numberOf(body);
+  // Messages end out of order, and some are still in flight when later ones are long done.
+  await wait(n % 25 === 0 ? 400 : n % 7);
+  if (isPoison(n)) throw new Error(`Message ${n} always fails`);
+  return { n };
+});
+last?.(route);
+export default route.to(destination);
 
 function sample() {
   globalThis.gc();
@@ -47,6 +54,7 @@ function sample() {
 
 let sampler;
 export const craftConfig = {
+  ...config,
   log: { level: "warn" },
   on: {
     "context:started": () => (sample(), sampler = setInterval(sample, 1000)),

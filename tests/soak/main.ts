@@ -1,7 +1,9 @@
 // `deno task soak [--seed N] [--minutes M] [--path NAME] [--ack-early]`: runs the durable paths side
 // by side under faults, prints their ledgers, and exits with 1 if anything was lost or grew.
+// With `--model` it checks random routes against the reference interpreter instead.
 import process from "node:process";
 import { parseArgs } from "node:util";
+import { checkSeeds } from "../model/run.ts";
 import { PATHS, soak } from "./soak.ts";
 
 const MOST_GROWTH = 1.25;
@@ -13,6 +15,7 @@ const { values } = parseArgs({
     "seed": { type: "string", default: "1" },
     "minutes": { type: "string", default: "5" },
     "path": { type: "string", multiple: true, default: PATHS },
+    "model": { type: "boolean", default: false },
     "ack-early": { type: "boolean", default: false },
   },
 });
@@ -22,6 +25,13 @@ if (!Number.isInteger(seed) || !(minutes >= 0) || values.path.some((p) => !PATHS
     `Give a whole --seed, --minutes of 0 or more, and a --path of ${PATHS.join(", ")}.`,
   );
   process.exit(2);
+}
+
+if (values.model) {
+  const [first, endAt] = [seed * 1_000_000, Date.now() + minutes * 60_000];
+  const count = await checkSeeds(first, () => Date.now() < endAt);
+  console.log(`${count} random jobs, from seed ${first} on, did what the reference says.`);
+  process.exit(0);
 }
 
 console.log(`Soaking ${values.path.join(", ")} for ${minutes} minutes, with seed ${seed}.\n`);

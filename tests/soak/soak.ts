@@ -2,10 +2,23 @@ import { setTimeout as wait } from "node:timers/promises";
 import { until } from "../support/peers.ts";
 import { seeded } from "../support/random.ts";
 import { withFolder } from "../support/temp.ts";
+import { importPath } from "./import_path.ts";
 import { Ledger } from "./ledger.ts";
+import { PARKED_PATHS } from "./parked.ts";
 import { Worker } from "./worker.ts";
 
-export const PATHS = ["file", "redis", "outbox", "imap", "nats", "amqp", "folder", "s3", "sftp"];
+export const PATHS = [
+  "file",
+  "redis",
+  "outbox",
+  "imap",
+  "nats",
+  "amqp",
+  "folder",
+  "s3",
+  "sftp",
+  ...PARKED_PATHS,
+];
 const FEED_EVERY_MS = 100;
 /** The share of the time with signals. In the rest one process lives on, so that a leak can show. */
 const WITH_SIGNALS = 0.6;
@@ -75,7 +88,7 @@ async function drive(path, worker, { seed, ms }) {
 export function soak(name, { seed = 1, ms = 0, ackEarly = false } = {}) {
   return withFolder({}, async (folder) => {
     const ledger = new Ledger();
-    const path = await (await import(`./paths/${name}.ts`)).open({ folder, ledger });
+    const path = await (await importPath(name)).open({ folder, ledger, name });
     const env = { ...path.env, SOAK_PATH: name, ACK_EARLY: ackEarly ? "1" : "", LOG_LEVEL: "" };
     const worker = new Worker({ cwd: folder.root, env, state: path.state });
     try {

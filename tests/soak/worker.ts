@@ -22,7 +22,8 @@ export class Worker {
   constructor({ cwd, env, state }) {
     const [command, run, ...flags] = CRAFT;
     const capability = repoPath("tests/soak/capability.ts");
-    const args = [run, "--v8-flags=--expose-gc", ...flags, "run", capability, "--state", state];
+    const args = [run, "--v8-flags=--expose-gc", ...flags, "run", capability];
+    if (state) args.push("--state", state);
     this.#launch = () => spawn(command, args, { cwd, env: { ...process.env, ...env } });
     process.on("exit", this.#kill);
     this.#start();

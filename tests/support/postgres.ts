@@ -26,7 +26,7 @@ export function unprivileged() {
  * Starts a PostgreSQL on a free loopback port. It keeps what was committed through `halt()` and
  * `resume()`. With `tls`, a `key` and a `cert`, it also speaks TLS. End it with `remove()`.
  */
-export async function startPostgres({ tls } = {}) {
+export async function startPostgres({ tls, fsync = false } = {}) {
   const folder = tempFolder({ password: PASSWORD });
   const user = unprivileged();
   if (user.uid) chownSync(folder.root, user.uid, user.gid);
@@ -66,7 +66,7 @@ export async function startPostgres({ tls } = {}) {
     run(join(dirname(initdb), "postgres"), [
       ...["-D", data, "-p", String(port), "-h", "127.0.0.1", "-k", ""],
       // Only processes are killed here, never the machine, so the disk need not be waited for.
-      ...["-c", "fsync=off", "-c", "shared_buffers=16MB", "-c", "lc_messages=C"],
+      ...["-c", `fsync=${fsync}`, "-c", "shared_buffers=16MB", "-c", "lc_messages=C"],
       ...tlsSettings,
     ], "ready to accept connections");
 
@@ -129,8 +129,8 @@ export async function sql(url, text, values) {
 }
 
 /** Runs `body` with a PostgreSQL of its own. */
-export async function withPostgres(body) {
-  const server = await startPostgres();
+export async function withPostgres(body, options) {
+  const server = await startPostgres(options);
   try {
     return await body(server);
   } finally {

@@ -87,6 +87,9 @@ function problemsOf(routes: RouteDefinition[], config: CraftConfig, warnings: st
         ? `id(${show(unusedId)}) comes after from(), so it names no route. Move it before.`
         : []
     ),
+    ...routes.flatMap(({ parks, named }) =>
+      parks && !named ? 'A route parks messages, but has no id. Add .id("...") before from().' : []
+    ),
     ...buildProblems(routes, config, warnings),
     ...directProblems(routes, config),
   ];

@@ -3,6 +3,7 @@ import type { Command } from "./command.ts";
 import { FAILED_COMMANDS } from "./failed.ts";
 import { GRAPH } from "./graph.ts";
 import { INIT } from "./init.ts";
+import { PARKED_COMMANDS } from "./parked.ts";
 import { RUN } from "./run.ts";
 
 export const COMMANDS: Record<string, Command> = {
@@ -11,4 +12,5 @@ export const COMMANDS: Record<string, Command> = {
   check: CHECK,
   graph: GRAPH,
   ...FAILED_COMMANDS,
+  ...PARKED_COMMANDS,
 };

@@ -1,50 +1,22 @@
-import { inspect } from "node:util";
-import type { CraftContext } from "../../src/api/context.ts";
 import type { DeadLetter } from "../../src/api/dead_letters.ts";
-import { fieldOf, messageOf, noSuchLetter } from "../../src/errors.ts";
-import { toBase64 } from "../../src/values/base64.ts";
-import { bytesOf, isBinary } from "../../src/values/plain.ts";
-import { type Command, type Flags, UsageError } from "./command.ts";
+import { noSuchLetter } from "../../src/errors.ts";
+import type { Command } from "./command.ts";
 import { showProgress } from "./progress.ts";
-import { CONTEXT_FLAGS, setUp, STATE_FLAGS } from "./set_up.ts";
+import { CONTEXT_FLAGS, STATE_FLAGS } from "./set_up.ts";
 import { stopOnSignals } from "./signals.ts";
+import { JSON_FLAG, timeOf, toJson, using, whole } from "./stored.ts";
 import { oneLine, print } from "./terminal.ts";
 
 const PAGE = 1000;
 
 const letters = (count: number): string => `${count} dead letter${count === 1 ? "" : "s"}`;
 
-function toJson(letter: DeadLetter): string {
-  return JSON.stringify(letter, (_key, value) => {
-    if (typeof value === "bigint") return String(value);
-    if (value instanceof Map || value instanceof Set) return [...value];
-    return isBinary(value) ? toBase64(bytesOf(value)) : value;
-  });
-}
-
 function row({ id, lastFailedAt, routeId, step, attempts, error }: DeadLetter): string {
-  const time = `${lastFailedAt.toISOString().slice(0, 19)}Z`;
+  const time = timeOf(lastFailedAt);
   return oneLine(
     `${id}  ${time}  ${routeId}  ${step}()  attempts: ${attempts}  ${error.message.slice(0, 160)}`,
   );
 }
-
-async function using(
-  target: string | undefined,
-  flags: Flags,
-  work: (context: CraftContext) => Promise<number>,
-): Promise<number> {
-  const context = await setUp(target, flags);
-  try {
-    return await work(context);
-  } catch (error) {
-    throw fieldOf(error, "code") === "RC5014" ? new UsageError(messageOf(error)) : error;
-  } finally {
-    await context.stop();
-  }
-}
-
-const JSON_FLAG = { json: { help: "Print JSON" } };
 
 export const FAILED_COMMANDS: Record<string, Command> = {
   "failed list": {
@@ -76,11 +48,7 @@ export const FAILED_COMMANDS: Record<string, Command> = {
       using(undefined, flags, async ({ deadLetters }) => {
         const letter = await deadLetters.get(id);
         if (!letter) throw noSuchLetter(id);
-        print(
-          flags.json
-            ? toJson(letter)
-            : inspect(letter, { depth: null, maxArrayLength: null, maxStringLength: null }),
-        );
+        print(whole(letter, flags));
         return 0;
       }),
   },

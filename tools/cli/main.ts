@@ -32,7 +32,9 @@ async function dispatch(args: string[]): Promise<number> {
   const commands = await commandsFor(args[0]);
   const names = Object.keys(commands);
   const name = names.find((name) => name.split(" ").every((word, at) => args[at] === word));
-  const related = name ? [name] : names.filter((name) => name.startsWith(`${args[0]} `));
+  const related = names.filter((other) =>
+    other === name || other.startsWith(`${name ?? args[0]} `)
+  );
   const help = (related.length > 0 ? related : names).map((name) => helpOf(name, commands[name]))
     .join("\n\n");
   if (args.includes("--help") || args.includes("-h") || args[0] === "help") {

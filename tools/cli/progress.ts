@@ -4,8 +4,10 @@ import type { CraftContext, Totals } from "../../src/api/context.ts";
 const REDRAW_MS = 200;
 const CLEAR_LINE = "\r\x1b[2K";
 
-export function totalsLine({ completed, failed, dropped }: Totals): string {
-  return `${completed} completed, ${failed} failed, ${dropped} dropped`;
+export function totalsLine({ completed, failed, dropped, parked }: Totals): string {
+  return `${completed} completed, ${failed} failed, ${dropped} dropped${
+    parked ? `, ${parked} parked` : ""
+  }`;
 }
 
 /**

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import process from "node:process";
 import type { CraftContext } from "../../src/api/context.ts";
+import type { ParkedGroup } from "../../src/api/parked.ts";
 import { show } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
 import { type Command, type Flags, UsageError } from "./command.ts";
@@ -47,6 +48,28 @@ function report(context: CraftContext, flags: Flags): void {
   }
 }
 
+/** The lines of the summary that say what is still parked. They are read before the store closes. */
+function parkedAtStop(context: CraftContext): Promise<string[]> {
+  const ids = context.getRoutes().flatMap(({ definition: { id, parks } }) => parks ? id : []);
+  if (ids.length === 0) return Promise.resolve([]);
+  const lineOf = ({ routeId, name, count, nextDueAt }: ParkedGroup): string => {
+    const overdue = nextDueAt && Math.round((Date.now() - +nextDueAt) / 1000);
+    const when = !nextDueAt
+      ? ""
+      : +nextDueAt > Date.now()
+      ? `, the next due at ${nextDueAt.toISOString()}`
+      : `, the oldest due for ${overdue} s`;
+    return `Route ${show(routeId)} has ${count} parked at ${show(name)}${when}.`;
+  };
+  return new Promise((resolve) => {
+    context.once("context:stopped", () => resolve([]));
+    context.onStop(async () => {
+      const groups = await context.parked.summary().catch(() => []);
+      resolve(groups.filter(({ routeId }) => ids.includes(routeId)).map(lineOf));
+    });
+  });
+}
+
 function consolePortOf({ "ui-port": port }: Flags): number | undefined {
   if (port === undefined) return undefined;
   if (/^\d{1,5}$/.test(String(port)) && Number(port) <= 65535) return Number(port);
@@ -60,6 +83,7 @@ export const RUN: Command = {
   flags: {
     ...CONTEXT_FLAGS,
     "fresh": { help: "Start resumable sources over" },
+    "until-idle": { help: "End when no parked message is due, even if a source serves on" },
     "trace": { help: "Print each message's path" },
     "watch": { help: "Drain and reload when the capability changes" },
     "ui": { help: "Serve the web console, and stay until Ctrl-C" },
@@ -75,16 +99,18 @@ export const RUN: Command = {
     const context = await setUp(target, flags, flags.fresh ? { fresh: true } : {});
     if (flags.trace) (await import("./trace.ts")).printTraces(context);
     stopOnSignals(context);
+    const parked = parkedAtStop(context);
     const endProgress = showProgress(context);
     try {
       if (flags.ui || port !== undefined) {
         const { runWithConsole } = await import("./with_console.ts");
         await runWithConsole(context, port, () => report(context, flags));
-      } else await context.run();
+      } else await context.run({ untilIdle: flags["until-idle"] === true });
     } finally {
       endProgress();
     }
     report(context, flags);
+    for (const line of await parked) console.error(line);
     return context.totals.failed > 0 ? 1 : 0;
   },
 };

@@ -48,17 +48,18 @@ export function viewsOf(all: readonly RouteDefinition[]): RouteView[] {
     steps.map((step, index) => ({
       id: `${prefix}${index}`,
       operation: step.operation,
-      target: targetOf(step),
+      target: step.parksAs ?? targetOf(step),
       wrappers: (step.wrappers ?? []).map(({ operation }) => operation),
       branches: (step.branches ?? []).map((branch, at) =>
         stepsOf(branch, `${prefix}${index}.${at}.`)
       ),
       reaches: consumersOf(step, all),
     }));
-  return all.map(({ id, source, steps, batch, concurrency, errorHandler }) => ({
+  return all.map(({ id, source, steps, inbox, batch, concurrency, errorHandler }) => ({
     id,
     source: targetOf(source) || "function",
     options: [
+      ...inbox ? ["inbox"] : [],
       ...batch ? [`batch ${batch.size}`] : [],
       ...concurrency ? [`concurrency ${concurrency.limit}`] : [],
       ...errorHandler ? ["error handler"] : [],

@@ -69,6 +69,7 @@ export function mcpTool(
     address: name,
     options,
     answersRoutes: true,
+    endless: true,
     accept: endpoint.accept,
     send: endpoint.send,
     getMetadata: () => ({ toolName: name }),

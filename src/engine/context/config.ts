@@ -1,6 +1,7 @@
 import type { CraftConfig } from "../../api/config.ts";
 import { fieldOf } from "../../errors.ts";
 import { LEVELS } from "../../logging/logger.ts";
+import { positiveDuration } from "../../values/duration.ts";
 import * as is from "../../options.ts";
 
 const hasMethods = (what: string, ...names: string[]): is.Rule => [
@@ -17,6 +18,7 @@ const KEYS: Record<keyof CraftConfig, is.Rule> = {
   direct: is.record,
   mail: is.record,
   state: hasMethods("a StateStore", "get", "set", "delete", "list", "acquire", "release", "close"),
+  parked: is.record,
   fresh: is.flag,
   http: is.record,
   log: is.record,
@@ -31,6 +33,7 @@ const SECTIONS = {
     redact: is.texts,
     logger: hasMethods("a logger such as pino's", ...LEVELS.slice(0, -1)),
   },
+  parked: { claimTimeout: positiveDuration, pollInterval: positiveDuration },
   shutdown: { timeoutMs: is.nonNegative },
 };
 
@@ -44,7 +47,7 @@ export function checkConfig(config: CraftConfig): void {
 /** Later settings win, section by section, and plugins add up. */
 export function mergeConfig(base: CraftConfig, next: CraftConfig): CraftConfig {
   const merged = is.mergeOptions(base, next);
-  for (const name of ["cron", "direct", "mail", "http", "log", "shutdown"] as const) {
+  for (const name of ["cron", "direct", "mail", "http", "log", "parked", "shutdown"] as const) {
     if (merged[name]) merged[name] = is.mergeOptions<object>(base[name], next[name]) as never;
   }
   return { ...merged, plugins: [...base.plugins ?? [], ...next.plugins ?? []] };

@@ -1,11 +1,12 @@
-import type { Route } from "../../api/adapter.ts";
+import type { Route, Source } from "../../api/adapter.ts";
 import type { CraftConfig, StoreValue } from "../../api/config.ts";
 import type { ContextStatus, CraftContext, Totals } from "../../api/context.ts";
 import type { DeadLetters } from "../../api/dead_letters.ts";
 import type { EventHandler } from "../../api/events.ts";
 import type { ExchangeHeaders } from "../../api/exchange.ts";
 import type { Host } from "../../api/host.ts";
-import type { Routes } from "../../api/route.ts";
+import type { NotifyResult, ParkedMessages } from "../../api/parked.ts";
+import type { MessageKey, Routes } from "../../api/route.ts";
 import { messageOf, notRunning } from "../../errors.ts";
 import { createLogger, type Logger } from "../../logging/logger.ts";
 import { followDenoServe } from "../../platform/deno_serve.ts";
@@ -47,6 +48,12 @@ export class Context implements CraftContext {
     this.logger.info(`Listening on http://${hostname}:${port}`);
     followDenoServe(this);
   };
+  readonly parked = Object.fromEntries(
+    (["list", "count", "summary", "get", "wake", "cancel"] as const).map((name) => [
+      name,
+      async (given: never) => await (await this[ENGINE].parking()).messages[name](given),
+    ]),
+  ) as unknown as ParkedMessages;
   readonly #store = new Map<string | symbol, unknown>();
 
   constructor(config: CraftConfig) {
@@ -72,8 +79,13 @@ export class Context implements CraftContext {
     return this[ENGINE].lifecycle.start();
   }
 
-  run(): Promise<Totals> {
-    return this[ENGINE].lifecycle.run((source) => source.keepsAlive?.(this) ?? true);
+  run(options?: { untilIdle?: boolean }): Promise<Totals> {
+    const keepsAlive = (source: Source): boolean => source.keepsAlive?.(this) ?? true;
+    return this[ENGINE].lifecycle.run(keepsAlive, options?.untilIdle);
+  }
+
+  async notify(name: string, key: MessageKey, value: unknown = true): Promise<NotifyResult> {
+    return await (await this[ENGINE].parking()).notify(name, key, value);
   }
 
   drain(): Promise<void> {

@@ -1,3 +1,4 @@
+import type { ParkingService } from "../stored/parked/service.ts";
 import type { CraftContext, Totals } from "../../api/context.ts";
 import type { DeadLetters } from "../../api/dead_letters.ts";
 import type { Routes } from "../../api/route.ts";
@@ -32,6 +33,11 @@ export class Engine implements Shared, ReplayTarget, LifecycleTarget {
   readonly pacer = new Pacer(this.work);
   readonly totals: Totals = { completed: 0, failed: 0, dropped: 0 };
   readonly forcedStop = new ForcedStop();
+  /** Whether routes may park with no id and in memory, as they may in a test. */
+  isUnderTest = false;
+  watchCall: Shared["watchCall"] = undefined;
+  /** Set once something has needed it. */
+  loadedParking: Promise<ParkingService> | undefined;
   readonly #letters: LetterStore;
 
   constructor(context: CraftContext) {
@@ -41,11 +47,30 @@ export class Engine implements Shared, ReplayTarget, LifecycleTarget {
     this.#letters = new LetterStore(context);
     this.deadLetters = createDeadLetters(this.#letters, this);
     this.host = new PlatformCalls(context);
+    context.state.attach?.(this.host);
     this.lifecycle = new Lifecycle(this);
   }
 
   storeLetter(route: RouteRuntime, original: Original, ending: Ending): Promise<boolean> {
     return this.#letters.add(route, original, ending);
+  }
+
+  parking(): Promise<ParkingService> {
+    return this.loadedParking ??= import("../stored/parked/service.ts")
+      .then(({ ParkingService }) => new ParkingService(this));
+  }
+
+  /** Warns of messages that wait at a place which a deploy has removed, even if it was the last. */
+  async reportStranded(): Promise<void> {
+    const { schedule } = this.context.state;
+    if (![...this.routes.values()].some(({ definition }) => definition.named)) return;
+    try {
+      if (this.loadedParking || (await schedule?.queues())?.length) {
+        await (await this.parking()).reportStranded();
+      }
+    } catch {
+      // Whatever needs the store reports its faults.
+    }
   }
 
   startWithoutSources(): Promise<void> {

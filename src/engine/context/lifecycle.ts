@@ -8,6 +8,7 @@ import { deferred } from "../../values/maybe_promise.ts";
 import type { RunningRoute } from "../route/route.ts";
 import type { Shared } from "../route/shared.ts";
 import { Supervisor } from "../route/supervisor.ts";
+import type { ParkingService } from "../stored/parked/service.ts";
 import { startPlugins } from "./plugins.ts";
 
 const DEFAULT_TIMEOUT_MS = 30_000;
@@ -22,7 +23,9 @@ const answersRoutes = ({ route }: Supervisor): boolean => !!route.definition.sou
 export interface LifecycleTarget extends Shared {
   readonly routes: ReadonlyMap<string, RunningRoute>;
   readonly host: Host;
+  readonly loadedParking: Promise<ParkingService> | undefined;
   drain(): Promise<void>;
+  reportStranded(): Promise<void>;
 }
 
 /** Starts and stops a context, in the order that loses nothing. */
@@ -71,19 +74,21 @@ export class Lifecycle {
     );
   }
 
-  /** Starts, waits for every source that `keepsAlive`, late ones included, and stops. */
-  async run(keepsAlive: (source: Source) => boolean): Promise<Totals> {
+  /** Starts, waits for every source that `keepsAlive`, late ones included, and for what is parked. Then stops. */
+  async run(keepsAlive: (source: Source) => boolean, untilIdle = false): Promise<Totals> {
     const engine = this.#engine;
     const stopped = new Promise((resolve) => engine.context.once("context:stopped", resolve));
     await this.start();
     for (let waited = 0; waited < this.#supervisors.length && !this.#stopped;) {
       while (waited < this.#supervisors.length) {
         const { route, ended } = this.#supervisors[waited++];
-        if (keepsAlive(route.definition.source)) await ended;
+        const { source } = route.definition;
+        if (keepsAlive(source) && !(untilIdle && source.endless)) await ended;
       }
       // What is left is the job's own work, so the deadline of a stop does not apply to it.
       for (const route of engine.routes.values()) route.beginClosing();
       await Promise.race([engine.drain(), stopped]);
+      if (engine.loadedParking) await (await engine.loadedParking).untilDone(untilIdle);
     }
     await this.stop();
     return { ...engine.totals };
@@ -108,6 +113,7 @@ export class Lifecycle {
       await this.#startRoutes([...routes.values()], () => {
         this.status = "running";
         context.emit("context:started", {});
+        if (context.state.durable) context.track(this.#engine.reportStranded());
       });
     } catch (error) {
       context.emit("error", { error });

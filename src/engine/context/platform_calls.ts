@@ -9,6 +9,8 @@ export class PlatformCalls implements Host {
   bindings: unknown = undefined;
   answer: Host["answer"] = undefined;
   readonly schedules: Host["schedules"] = new Set();
+  /** Runs the parked messages that are due. It is set if a route parks. */
+  runDue: (() => Promise<void>) | undefined = undefined;
   readonly #context: CraftContext;
 
   constructor(context: CraftContext) {
@@ -30,12 +32,19 @@ export class PlatformCalls implements Host {
       // A context that has stopped says so here, and the platform sees the tick fail.
       if (this.#context.status !== "running") await this.#context.start();
       const fired = [...this.schedules].flatMap((fire) => fire(tick) ?? []);
+      if (this.runDue) fired.push(this.#runDueAfter(Promise.allSettled(fired)));
       if (fired.length === 0) {
         this.#context.logger.warn(`No running route has the schedule cron("${tick.cron}").`);
       }
       await Promise.allSettled(fired);
       await Promise.all(fired);
     });
+  }
+
+  /** A tick with `catchUp` has settled once it is stored, and the platform must wait for its run too. */
+  async #runDueAfter(work: Promise<unknown>): Promise<void> {
+    await work;
+    await this.runDue?.();
   }
 
   async #serve<Result>(
@@ -55,7 +64,10 @@ export class PlatformCalls implements Host {
     if (invocation?.waitUntil) {
       // Workers end a call that only waits for another call's work, as in a batch, unless it has a timer.
       const alive = runtimeName() === "workers" ? setInterval(() => {}, 1000) : undefined;
-      const drain = (): Promise<void> => context.drain().finally(() => clearInterval(alive));
+      const drain = (): Promise<void> =>
+        Promise.resolve(this.runDue?.()).then(() => context.drain()).finally(() =>
+          clearInterval(alive)
+        );
       invocation.waitUntil(Promise.resolve(result).then(drain, drain));
     }
     return await result;

@@ -11,6 +11,16 @@ export class Dropped {
 /** Completes the exchange now, without the steps that follow. */
 export class Finished {}
 
+/** The exchange is stored, and the steps that follow run when it is due. */
+export class Parked extends Finished {
+  readonly id: string;
+
+  constructor(id: string) {
+    super();
+    this.id = id;
+  }
+}
+
 /** What a step decided. `undefined` means that the exchange goes on. A failure is thrown. */
 export type Verdict = Dropped | Finished | undefined;
 

@@ -5,7 +5,7 @@ import { attempt, isThenable } from "../../values/maybe_promise.ts";
 import { openExchange, scopeOf } from "../exchange/exchange.ts";
 import { type Failure, failuresIn } from "../exchange/failures.ts";
 import { Scope } from "../exchange/scope.ts";
-import { Dropped, type Verdict } from "../exchange/verdict.ts";
+import { Dropped, Parked, type Verdict } from "../exchange/verdict.ts";
 import type { Role } from "../pipeline/route_events.ts";
 import type { Pipeline, RouteRuntime } from "../pipeline/route_runtime.ts";
 import { type Completion, runSteps } from "../pipeline/run.ts";
@@ -17,12 +17,24 @@ export interface Owner {
   onEnd(execution: Execution): void | Promise<void>;
   /** Whether an aggregate waits for the execution's result. */
   readonly aggregates?: boolean;
+  /** For a split's child: its position, and the item that it began with. */
+  readonly item?: readonly [index: number, body: unknown];
 }
 
 /** What a source may say of a message, and what only the engine may. */
 export interface DeliveryOptions extends MessageOptions {
   /** It is a dead letter that is being sent again. */
   replay?: boolean;
+  /** It was parked, and this process has claimed it. */
+  claim?: object;
+  /** The name of the place where it goes on, if that is not the first step. */
+  resumeAt?: string | undefined;
+  /** The number of this attempt, if that place is a durable retry. */
+  attempt?: number;
+  /** The `concurrency` key that it had when it first came. */
+  concurrencyKey?: unknown;
+  /** It must fail with this, without running. */
+  failure?: unknown;
 }
 
 const NO_FAILURES: readonly Failure[] = [];
@@ -44,10 +56,12 @@ export class Execution extends Scope implements Completion {
   /** The failures that nothing recovered. */
   failures = NO_FAILURES;
   reason: string | undefined = undefined;
+  /** The id under which it, or an execution that it waited for, was parked. */
+  parked: string | undefined = undefined;
   /** Whether `error()` recovered it. */
   recovered = false;
-  /** Whether `error()` recovered it, or an execution that it waited for. */
-  hasRecoveredError = false;
+  /** How often `error()` has recovered it, or an execution that it waited for. */
+  recoveries = 0;
   startedAt: number | undefined = undefined;
   readonly #depth: number;
   #endHooks: ((execution: Execution) => unknown)[] | undefined;
@@ -151,6 +165,7 @@ export class Execution extends Scope implements Completion {
   onDone(verdict: Verdict): void {
     if (this.outcome) return;
     if (verdict instanceof Dropped) this.reason = verdict.reason;
+    else if (verdict instanceof Parked) this.parked = this.top.parked = verdict.id;
     this.#end(verdict instanceof Dropped ? "dropped" : "completed");
   }
 
@@ -166,7 +181,8 @@ export class Execution extends Scope implements Completion {
         : runHandler(route, exchange, error, () => handler(error, exchange, forward));
     attempt(() => handleEach(thrown, handle), (verdict) => {
       if (this.outcome) return;
-      this.recovered = this.hasRecoveredError = true;
+      this.recovered = true;
+      this.recoveries++;
       this.onDone(verdict);
     }, (left) => this.#fail(left));
   }
@@ -205,7 +221,7 @@ export class Execution extends Scope implements Completion {
 
   #end(outcome: Outcome): void {
     this.outcome = outcome;
-    if (this.hasRecoveredError && this.waiter) this.waiter.hasRecoveredError = true;
+    if (this.recoveries > 0 && this.waiter) this.waiter.recoveries += this.recoveries;
     if (this.#endHooks) { for (const hook of this.#endHooks) this.#callHook(hook); }
     if (this.#conditions && outcome !== "failed") this.#notifyAfter(this.#conditions);
     else this.#notify();

@@ -47,6 +47,7 @@ export class Fork {
     const owner: Owner = {
       onEnd: (execution) => this.#onEnd(execution, index),
       aggregates: this.#onResult !== undefined,
+      item: this.#route.definition.parks ? [index, body] : undefined,
     };
     this.#running.add();
     return new Execution(this.#route, role, owner, body, headers, scopeOf(this.#parent));

@@ -80,10 +80,11 @@ function start(
 ): Room {
   if (members.length === 0) return undefined;
   const { locals, replay } = members[0].message.options ?? {};
-  const caller = members.some(({ message }) => message.options?.caller);
+  const callers = members.flatMap(({ message: { options } }) => options?.caller ? options : []);
   const [bodies, headers] = [members.map(bodyOf), commonHeaders(members)];
   return new Execution(route, "message", { onEnd }, bodies, headers, undefined, {
-    caller,
+    caller: callers.length > 0,
+    acceptsParked: callers.every(({ acceptsParked }) => acceptsParked),
     locals,
     replay,
   })

@@ -1,6 +1,7 @@
 import type { Exchange } from "../../api/exchange.ts";
 import { RoutecraftError } from "../../errors.ts";
 import { nextTurn } from "../../platform/turn.ts";
+import { Dropped } from "../exchange/verdict.ts";
 import { isDeepInSettle } from "./acknowledgements.ts";
 import type { IntakeRoute } from "./intake_route.ts";
 import { Message } from "./message.ts";
@@ -8,15 +9,18 @@ import type { Offer } from "./offer.ts";
 import { MessageQueue } from "./queue.ts";
 
 /** How many messages may wait behind a source that does not wait for room. */
-const MAX_WAITING = 10_000;
+export const MAX_WAITING = 10_000;
 /** How many may wait for the context to start. A source may hand over all that it has at once. */
 const MAX_BEFORE_START = 100_000;
 
 /** Makes the way into a route. It starts, queues or refuses each message, and says when there is room. */
-export function createIntake(route: IntakeRoute): Offer {
+export function createIntake(
+  route: IntakeRoute,
+  toInbox?: (message: Message) => Promise<Exchange>,
+): Offer {
   const { pacer, acknowledgements, definition: { batch, concurrency } } = route;
   const queue = batch || concurrency ? new MessageQueue(route) : undefined;
-  const keepsHeaders = queue !== undefined || route.keepsLetters;
+  const keepsHeaders = queue !== undefined || route.keepsLetters || route.definition.parks;
   // One batch may be larger than the limit, and a source that waits for room is never refused.
   const limit = Math.max(MAX_WAITING, batch?.size ?? 0);
   let postponed = 0;
@@ -30,6 +34,7 @@ export function createIntake(route: IntakeRoute): Offer {
 
   const take = (message: Message): Promise<Exchange> | Exchange => {
     if (route.refusal) return refuse(message, route.refusal);
+    if (toInbox && isNew(message)) return toInbox(message);
     if (isFull(message)) return refuse(message, overflow ??= tooMany(route, limit));
     const room = queue ? queue.add(message) : message.start();
     // A calling route paces itself, and has no use for room.
@@ -63,6 +68,11 @@ export function createIntake(route: IntakeRoute): Offer {
   };
 }
 
+/** Whether it comes from the source, and has something to store. */
+function isNew({ options, body, isDoomed }: Message): boolean {
+  return !(options?.claim || options?.replay || isDoomed || body instanceof Dropped);
+}
+
 function roomAfter(
   pause: Promise<void>,
   room: Promise<Exchange> | undefined,
@@ -71,14 +81,14 @@ function roomAfter(
   return pause.then(() => room ?? message.asExchange());
 }
 
-function refuse(message: Message, error: RoutecraftError): Promise<Exchange> {
+export function refuse(message: Message, error: RoutecraftError): Promise<Exchange> {
   message.refuse(error);
   // A source that ignores the refusal would otherwise loop without ever yielding.
   return roomAfter(nextTurn(), undefined, message);
 }
 
 /** Made and logged once, however many messages it refuses. */
-function tooMany({ id, context }: IntakeRoute, limit: number): RoutecraftError {
+export function tooMany({ id, context }: IntakeRoute, limit: number): RoutecraftError {
   const error = new RoutecraftError("RC6003", `${limit} messages already wait for route "${id}".`, {
     suggestion: "Make the source await its handler, or send fewer at once.",
   });

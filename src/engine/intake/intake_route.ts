@@ -8,13 +8,16 @@ import type { Pipeline, RouteRuntime } from "../pipeline/route_runtime.ts";
 import type { Acknowledgements } from "./acknowledgements.ts";
 
 /** How a message ended. Under `batch`, the exchange is its batch's. */
-export type Ending = Pick<Execution, "exchange" | "outcome" | "error" | "reason">;
+export type Ending =
+  & Pick<Execution, "exchange" | "outcome" | "error" | "reason">
+  & { parked?: string | undefined };
 
 /** What a dead letter keeps of a message: all of it as the source gave it. */
 export interface Original {
   body: unknown;
   headers: ExchangeHeaders | undefined;
   badRecord: boolean;
+  resumeAt?: string;
 }
 
 /** What the intake and its messages may use of their route. */

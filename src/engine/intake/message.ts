@@ -12,7 +12,7 @@ import { pipelineOf } from "../pipeline/compile.ts";
 import type { Pipeline } from "../pipeline/route_runtime.ts";
 import { type Completion, runSteps } from "../pipeline/run.ts";
 import { controlStep } from "../pipeline/step.ts";
-import type { Ending, IntakeRoute } from "./intake_route.ts";
+import type { Ending, IntakeRoute, Original } from "./intake_route.ts";
 
 /**
  * What a source handed over, from then until it is settled.
@@ -50,13 +50,19 @@ export class Message implements Owner, ScopeRef, Completion {
     this.depth = options?.parent ? scopeRefOf(options.parent).depth + 1 : 0;
     this.#route = route;
     this.#settle = settle;
-    this.#keepsLetter = route.keepsLetters && !(options?.caller || options?.redelivers);
+    this.#keepsLetter = options?.claim !== undefined ||
+      (route.keepsLetters && !(options?.caller || options?.redelivers));
     this.#original = this.#keepsLetter ? copy(body, dataOf) : undefined;
     route.work.add();
   }
 
   get isBadRecord(): boolean {
     return this.options?.error !== undefined;
+  }
+
+  /** Whether it will fail before its first step. */
+  get isDoomed(): boolean {
+    return this.isBadRecord || this.options?.failure !== undefined;
   }
 
   get aborted(): ScopeRef["aborted"] {
@@ -90,8 +96,11 @@ export class Message implements Owner, ScopeRef, Completion {
    * room, unless there is room already.
    */
   start(resource?: object): Promise<Exchange> | undefined {
-    if (this.isBadRecord) return this.fail(this.options!.error);
-    return this.#run(this.#route.pipeline, resource);
+    if (!this.options) return this.#run(this.#route.pipeline, resource);
+    if (this.isDoomed) return this.fail(this.options.failure ?? this.options.error);
+    const { resumeAt } = this.options;
+    const resumed = resumeAt && this.#route.resumePoints.get(resumeAt)!.pipeline();
+    return this.#run(resumed || this.#route.pipeline, resource);
   }
 
   /** Fails the message before its first step, through the route's `error()`. */
@@ -120,6 +129,13 @@ export class Message implements Owner, ScopeRef, Completion {
       error,
       reason: undefined,
     });
+  }
+
+  /** Settles the message as stored in an inbox under `id`, now or by an earlier delivery. */
+  acknowledgeStored(id: string, isRepeat: boolean): void {
+    const exchange = this.asExchange();
+    const [outcome, reason] = isRepeat ? ["dropped", "duplicate"] as const : ["completed"] as const;
+    this.#finish(true, { exchange, outcome, error: undefined, reason, parked: id });
   }
 
   onEnd(ending: Ending): void | Promise<void> {
@@ -157,7 +173,12 @@ export class Message implements Owner, ScopeRef, Completion {
   }
 
   async #storeLetter(ending: Ending): Promise<void> {
-    const original = { body: this.#original, headers: this.headers, badRecord: this.isBadRecord };
+    const original: Original = {
+      body: this.#original,
+      headers: this.headers,
+      badRecord: this.isBadRecord,
+    };
+    if (this.options?.resumeAt) original.resumeAt = this.options.resumeAt;
     const stored = await this.#route.storeLetter(original, ending);
     if (!stored) this.#route.notKept++;
     this.#finish(stored, ending);
@@ -167,8 +188,11 @@ export class Message implements Owner, ScopeRef, Completion {
     if (this.#outcome) return;
     const outcome = this.#outcome = ending.outcome!;
     const route = this.#route;
-    count(route.totals, outcome);
-    if (this.options?.parent === undefined) count(route.contextTotals, outcome);
+    // A parked message is counted when it has gone on and ended.
+    if (ending.parked === undefined || outcome !== "completed") {
+      count(route.totals, outcome);
+      if (this.options?.parent === undefined) count(route.contextTotals, outcome);
+    }
     if (this.#settle) route.acknowledgements.send(this.#settle, settlementOf(ack, ending));
     route.work.done();
   }
@@ -179,9 +203,11 @@ function count(totals: Totals, outcome: Outcome): void {
   else totals[outcome]++;
 }
 
-function settlementOf(ack: boolean, { outcome, exchange, error, reason }: Ending): Settlement {
+function settlementOf(ack: boolean, ending: Ending): Settlement {
+  const { outcome, exchange, error, reason, parked } = ending;
   const settlement: Settlement = { ack, outcome: outcome!, exchange };
   if (outcome === "failed") settlement.error = error;
   else if (outcome === "dropped") settlement.reason = reason;
+  if (parked !== undefined) settlement.parked = { id: parked };
   return settlement;
 }

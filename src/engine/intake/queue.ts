@@ -47,9 +47,13 @@ export class MessageQueue {
 
   /** Returns a promise of room, unless there is room already. */
   add(message: Message): Promise<Exchange> | undefined {
-    if (message.isBadRecord || message.body instanceof Dropped) return message.start();
+    if (message.isDoomed || message.body instanceof Dropped) return message.start();
+    const { resumeAt, concurrencyKey } = message.options ?? {};
     try {
-      message.key = this.#route.definition.concurrency?.key?.(message.asExchange());
+      // Past its first step, a message no longer has the body that the key function knows.
+      message.key = resumeAt
+        ? concurrencyKey
+        : this.#route.definition.concurrency?.key?.(message.asExchange());
     } catch (error) {
       return message.fail(error);
     }
@@ -57,8 +61,9 @@ export class MessageQueue {
     const keys = message.key === undefined ? [] : [message.key];
     const start = (): Promise<Exchange> | undefined => message.start(this.#resource);
     const caller = message.options?.parent;
-    if (this.#batchers) this.#batchers[message.options?.replay ? "replays" : "live"].add(message);
-    else if (caller && limiter.mustWait(keys) && mayDeadlock(scopeOf(caller), limiter)) {
+    if (this.#batchers && !resumeAt) {
+      this.#batchers[message.options?.replay ? "replays" : "live"].add(message);
+    } else if (caller && limiter.mustWait(keys) && mayDeadlock(scopeOf(caller), limiter)) {
       return this.#addInCycle(message, keys, start);
     } else limiter.submit(keys, 1, start);
     return caller ? undefined : limiter.room()?.then(() => message.asExchange());

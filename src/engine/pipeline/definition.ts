@@ -1,5 +1,6 @@
 import type { Exchange } from "../../api/exchange.ts";
 import type { StepOutline } from "../../api/route.ts";
+import type { StandardSchema } from "../../values/standard_schema.ts";
 import type { Pipeline, RouteRuntime } from "./route_runtime.ts";
 import { makeStep, type Step, type StepRunner } from "./step.ts";
 
@@ -16,6 +17,8 @@ export interface StepContext {
   wrappedRunner(): StepRunner;
   /** Compiles one of the operation's branches. `endsRoute` says that nothing follows it. */
   branch(index: number, endsRoute?: boolean): Pipeline;
+  /** Lets messages that were parked under `name` go on here: with this step, or after it. */
+  resumeHere(name: string, where: "at" | "after", schema?: StandardSchema): void;
   /** Sets the `metadata` of this step's coming `step:completed` event. */
   annotate(exchange: Exchange, metadata: Record<string, unknown>): void;
 }
@@ -23,6 +26,7 @@ export interface StepContext {
 /** An operation that applies to the next step, such as `retry`. */
 export interface WrapperDefinition {
   readonly operation: string;
+  readonly parksAs?: string | undefined;
   wrap(next: StepRunner, place: StepContext): StepRunner;
 }
 
@@ -48,6 +52,8 @@ export interface StepDefinition extends StepOutline {
   readonly caches?: "value" | "body" | "body for body";
   /** The operation's arguments as text, by which `cache()` tells steps apart after a deploy. */
   readonly describe?: () => string;
+  /** The same operation with another first argument, for a test that replaces an adapter. */
+  readonly withAdapter?: (adapter: unknown) => StepDefinition;
   /** Likely mistakes in how it is written. */
   readonly warnings?: readonly string[] | undefined;
   compile(place: StepContext): Step;

@@ -2,6 +2,8 @@ import type { Destination } from "../../api/adapter.ts";
 import type { CraftContext } from "../../api/context.ts";
 import type { Exchange } from "../../api/exchange.ts";
 import type { RouteDefinition } from "../../api/route.ts";
+import type { StandardSchema } from "../../values/standard_schema.ts";
+import type { Verdict } from "../exchange/verdict.ts";
 import type { Pacer } from "./pacer.ts";
 import type { RouteEmitter } from "./route_events.ts";
 import type { Step } from "./step.ts";
@@ -10,6 +12,28 @@ import type { Step } from "./step.ts";
 export interface Abandonable {
   readonly depth: number;
   abandon(error: unknown): void;
+}
+
+/** What a step says when it parks an exchange. */
+export interface ParkRequest {
+  /** The name of the place where it goes on. */
+  name: string;
+  kind: "wait" | "waitFor" | "retry";
+  /** When: after so many milliseconds, or at a time. */
+  due: number | Date;
+  /** The key that a notification must have. */
+  key?: string;
+  attempts?: number;
+  /** What the last attempt failed with. */
+  error?: unknown;
+}
+
+/** A place where parked messages go on. */
+export interface ResumePoint {
+  /** The steps from there to the message's end. Call it only when the whole route is compiled. */
+  pipeline(): Pipeline;
+  /** What a notification's value must match. */
+  schema?: StandardSchema | undefined;
 }
 
 /** What steps and executions may use of the route that they run in. */
@@ -28,6 +52,8 @@ export interface RouteRuntime {
   /** Keeps the route busy until `untrack` is called with the number that this returns. */
   track(work: Abandonable): number;
   untrack(slot: number): void;
+  /** Set under a fake clock, which must not move on while a call of user code is under way. */
+  readonly watchCall: ((result: unknown) => unknown) | undefined;
   /** Calls a `direct` route, for the `forward` of `error()`. */
   forward(endpoint: string, body: unknown, from: Exchange): Promise<unknown>;
   /** Logs a likely mistake, once however often it is called with the same text. */
@@ -41,6 +67,10 @@ export interface RouteRuntime {
   /** Starts a destination before the first message. */
   addDestination(destination: Pick<Destination, "start">): void;
   addPipeline(pipeline: Pipeline): void;
+  /** The places where its parked messages go on, by name. */
+  readonly resumePoints: Map<string, ResumePoint>;
+  /** Stores the exchange. The step must return the verdict that this resolves with. */
+  park(exchange: Exchange, request: ParkRequest): Promise<Verdict>;
 }
 
 /** Compiled steps, ready to run. */

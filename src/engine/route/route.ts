@@ -1,4 +1,10 @@
-import type { Destination, Route, RouteReport, RouteStatus } from "../../api/adapter.ts";
+import type {
+  Destination,
+  Route,
+  RouteReport,
+  RouteStatus,
+  Settlement,
+} from "../../api/adapter.ts";
 import type { CraftContext, Totals } from "../../api/context.ts";
 import type { Exchange } from "../../api/exchange.ts";
 import type { RouteDefinition } from "../../api/route.ts";
@@ -6,6 +12,7 @@ import { type RoutecraftError, show } from "../../errors.ts";
 import { isThenable, type MaybePromise } from "../../values/maybe_promise.ts";
 import { Slots } from "../../values/slots.ts";
 import { WaitGroup } from "../../values/wait_group.ts";
+import type { Verdict } from "../exchange/verdict.ts";
 import { Acknowledgements } from "../intake/acknowledgements.ts";
 import { createIntake } from "../intake/intake.ts";
 import type { Ending, IntakeRoute, Original } from "../intake/intake_route.ts";
@@ -14,9 +21,9 @@ import { compile, pipelineOf } from "../pipeline/compile.ts";
 import type { StepDefinition } from "../pipeline/definition.ts";
 import type { Pacer } from "../pipeline/pacer.ts";
 import { RouteEmitter } from "../pipeline/route_events.ts";
-import type { Abandonable, Pipeline } from "../pipeline/route_runtime.ts";
+import type { Abandonable, ParkRequest, Pipeline, ResumePoint } from "../pipeline/route_runtime.ts";
 import { makeStep } from "../pipeline/step.ts";
-import type { Shared } from "./shared.ts";
+import type { Parking, Shared } from "./shared.ts";
 
 /** A route's state in one context. */
 export class RunningRoute implements Route, IntakeRoute {
@@ -32,8 +39,10 @@ export class RunningRoute implements Route, IntakeRoute {
   readonly totals: Totals = { completed: 0, failed: 0, dropped: 0 };
   readonly contextTotals: Totals;
   readonly keepsLetters: boolean;
+  readonly watchCall: Shared["watchCall"];
   /** The destinations to start before the first message. */
   readonly destinations: Pick<Destination, "start">[] = [];
+  readonly resumePoints = new Map<string, ResumePoint>();
   status: RouteStatus = "registered";
   resumed = false;
   isClosing = false;
@@ -48,6 +57,7 @@ export class RunningRoute implements Route, IntakeRoute {
   readonly #ordinals = new Map<string, number>();
   readonly #pipelines: Pipeline[] = [];
   readonly #warnings = new Set<string>();
+  #parking: Parking | undefined;
 
   constructor(definition: RouteDefinition, shared: Shared) {
     this.id = definition.id;
@@ -55,12 +65,21 @@ export class RunningRoute implements Route, IntakeRoute {
     this.#shared = shared;
     this.context = shared.context;
     this.pacer = shared.pacer;
+    this.watchCall = shared.watchCall;
     this.contextTotals = shared.totals;
     this.events = new RouteEmitter(shared.emitter, definition);
     this.keepsLetters = definition.named && shared.context.state.durable;
     for (const warning of definition.source.warnings ?? []) this.warn(warning);
+    if (definition.parks) {
+      const start = async (): Promise<void> =>
+        (this.#parking = await shared.parking()).addRoute(this);
+      this.addDestination({ start });
+    }
     this.pipeline = this.#compile();
-    this.offer = createIntake(this);
+    this.offer = createIntake(
+      this,
+      definition.inbox && ((message) => this.#parking!.toInbox(this, message)),
+    );
     if (definition.unusedId) {
       const id = show(definition.unusedId);
       this.context.logger.warn(
@@ -85,6 +104,10 @@ export class RunningRoute implements Route, IntakeRoute {
 
   addPipeline(pipeline: Pipeline): void {
     this.#pipelines.push(pipeline);
+  }
+
+  park(exchange: Exchange, request: ParkRequest): Promise<Verdict> {
+    return this.#parking!.park(this, exchange, request);
   }
 
   warn(warning: string): void {
@@ -122,6 +145,11 @@ export class RunningRoute implements Route, IntakeRoute {
     if (this.status !== "running") return;
     this.status = "reconnecting";
     this.context.emit("route:unhealthy", { route: this, error });
+  }
+
+  wasInterrupted({ ack, error }: Settlement): boolean {
+    return !ack &&
+      (this.forcedStop !== undefined || (error !== undefined && error === this.refusal));
   }
 
   forward(endpoint: string, body: unknown, from: Exchange): Promise<unknown> {

@@ -1,10 +1,30 @@
+import type { Route, Settlement } from "../../api/adapter.ts";
 import type { CraftContext, Totals } from "../../api/context.ts";
+import type { Exchange } from "../../api/exchange.ts";
 import type { Emitter } from "../../events/emitter.ts";
-import type { Ending, Original } from "../intake/intake_route.ts";
+import type { Verdict } from "../exchange/verdict.ts";
+import type { Ending, IntakeRoute, Original } from "../intake/intake_route.ts";
+import type { Message } from "../intake/message.ts";
+import type { Offer } from "../intake/offer.ts";
 import type { Pacer } from "../pipeline/pacer.ts";
-import type { RouteRuntime } from "../pipeline/route_runtime.ts";
+import type { ParkRequest, RouteRuntime } from "../pipeline/route_runtime.ts";
 import type { Endpoints } from "./endpoints.ts";
 import type { ForcedStop } from "./forced_stop.ts";
+
+/** How a route parks its messages. */
+export interface Parking {
+  /** Readies a route that parks, and has its due messages run. Throws if it cannot park. */
+  addRoute(route: ParkingRoute): void;
+  /** Stores a new message, and then settles it. Resolves when its source may send another. */
+  toInbox(route: ParkingRoute, message: Message): Promise<Exchange>;
+  park(route: ParkingRoute, exchange: Exchange, request: ParkRequest): Promise<Verdict>;
+}
+
+export type ParkingRoute = IntakeRoute & Route & {
+  readonly offer: Offer;
+  /** Whether a message failed only because the context was stopping. */
+  wasInterrupted(settlement: Settlement): boolean;
+};
 
 /** What the routes of one context share. */
 export interface Shared {
@@ -14,6 +34,9 @@ export interface Shared {
   readonly pacer: Pacer;
   readonly totals: Totals;
   readonly forcedStop: ForcedStop;
+  readonly watchCall: RouteRuntime["watchCall"];
+  /** It is loaded on first need, so that a program that parks nothing does not pay for it. */
+  parking(): Promise<Parking>;
   /** Resolves with whether the message is safely stored. It never rejects. */
   storeLetter(route: RouteRuntime, original: Original, ending: Ending): Promise<boolean>;
 }

@@ -6,18 +6,19 @@ import { HeadersKeys } from "../../headers.ts";
 import { redactText } from "../../logging/redact.ts";
 import { newerFormat } from "../../state/codec.ts";
 import { DEFAULT_PAGE_SIZE } from "../../state/store.ts";
+import { sortableId } from "../../values/sortable_id.ts";
 import type { Ending, Original } from "../intake/intake_route.ts";
 import type { RouteRuntime } from "../pipeline/route_runtime.ts";
 
 export const LETTERS = "dead-letters";
-const VERSION = 1;
+/** Version 2 is for letters that have `resumeAt`, which an older release would replay wrongly. */
+const versionFor = ({ resumeAt }: Pick<DeadLetter, "resumeAt">): number => resumeAt ? 2 : 1;
 
 /** Reads and writes the dead letters in a context's state store. */
 export class LetterStore {
   /** How many this context has stored. */
   added = 0;
   readonly #context: CraftContext;
-  #lastStamp = 0;
 
   constructor(context: CraftContext) {
     this.#context = context;
@@ -30,8 +31,8 @@ export class LetterStore {
     try {
       const failure = failureOf(ending);
       const letter: DeadLetter = {
-        version: VERSION,
-        id: this.#nextId(),
+        version: versionFor(original),
+        id: sortableId(),
         routeId: route.id,
         ...original,
         headers: { [CORRELATION_ID]: exchange.headers[CORRELATION_ID], ...original.headers },
@@ -92,17 +93,12 @@ export class LetterStore {
       after = page[page.length - 1].key;
     }
   }
-
-  #nextId(): string {
-    this.#lastStamp = Math.max(this.#lastStamp + 1, Date.now() * 1000);
-    return `${this.#lastStamp.toString(36).padStart(11, "0")}${crypto.randomUUID().slice(0, 8)}`;
-  }
 }
 
 function checked(value: unknown): DeadLetter {
   const letter = value as DeadLetter;
-  if (letter.version > VERSION) {
-    throw newerFormat(`Dead letter ${letter.id}`, letter.version, VERSION);
+  if (letter.version > versionFor(letter)) {
+    throw newerFormat(`Dead letter ${letter.id}`, letter.version, versionFor(letter));
   }
   return letter;
 }

@@ -1,5 +1,6 @@
 import type { CraftContext } from "../../api/context.ts";
 import type { DeadLetter, ReplayResult } from "../../api/dead_letters.ts";
+import { RoutecraftError, show } from "../../errors.ts";
 import { holdLease } from "../../state/lease.ts";
 import { WaitGroup } from "../../values/wait_group.ts";
 import type { DeliveryOptions } from "../execution/execution.ts";
@@ -92,7 +93,11 @@ export class Replay {
 
   async #send(letter: DeadLetter, unclaim: () => Promise<void>): Promise<void> {
     const route = this.#routes.get(letter.routeId)!;
-    const options: DeliveryOptions = { redelivers: true, replay: true };
+    const { id, resumeAt } = letter;
+    const options: DeliveryOptions = { redelivers: true, replay: true, id, resumeAt };
+    if (resumeAt && !route.resumePoints.has(resumeAt)) {
+      options.failure = noSuchPlace(route.id, resumeAt);
+    }
     let { body } = letter;
     try {
       if (letter.badRecord) body = await reread(letter, route);
@@ -113,6 +118,13 @@ export class Replay {
       }
     }, options);
   }
+}
+
+function noSuchPlace(routeId: string, name: string): RoutecraftError {
+  const message = `The letter goes on at ${show(name)}, which route ${
+    show(routeId)
+  } no longer has.`;
+  return new RoutecraftError("RC5014", message, { suggestion: "Put a wait of that name back." });
 }
 
 function reread(

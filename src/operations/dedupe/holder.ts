@@ -17,10 +17,12 @@ export class Holder {
   readonly root: Execution;
   /** Whether an aggregate waits for it, so that very many such keys may be undecided at once. */
   readonly isAggregated: boolean = false;
+  readonly #recoveriesBefore: number;
 
   constructor(exchange: Exchange) {
     this.exchange = exchange;
     let at = this.own = executionOf(exchange);
+    this.#recoveriesBefore = at.recoveries;
     for (; at.owner.aggregates || at.isCall; at = at.origin!) {
       this.isAggregated ||= !!at.owner.aggregates;
     }
@@ -32,7 +34,9 @@ export class Holder {
   /** Whether the steps between `dedupe()` and the end of `until` are known not to have ended well. */
   hasFailedWithin(until: Execution): boolean {
     const { own, exchange } = this;
-    if (own.outcome === "dropped" || own.hasRecoveredError) return true;
+    if (own.outcome === "dropped" || (own.outcome && own.recoveries > this.#recoveriesBefore)) {
+      return true;
+    }
     if (attemptsAround(scopeOf(exchange), until).some(({ failed }) => failed)) return true;
     for (let at = own;; at = at.origin!) {
       if (at.outcome === "failed" || at.recovered) return true;

@@ -1,0 +1,79 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { craft, cron, direct, http, simple, timer } from "@waycraft/waycraft";
+import { spy, testContext } from "@waycraft/waycraft/testing";
+import { wait } from "../support/fake_time.ts";
+import { fail } from "../support/routes.ts";
+
+const production = craft().id("orders")
+  .from(http({ path: "/orders", payloadOnly: true }))
+  .enrich(
+    http({ url: "https://crm.example/customers?key=secret" }),
+    ({ body }, reply) => ({ ...body, name: reply.body }),
+  )
+  .choice([{
+    then: (b) =>
+      b.retry({ maxAttempts: 2, backoffMs: 0 }).to(
+        http({ url: "https://erp.example", method: "POST", body: null }),
+      ),
+  }]);
+
+test("replace() swaps the adapters of an unchanged route, and keeps their wrappers and aggregators", async () => {
+  for (const round of [1, 2]) {
+    const sent = [];
+    await testContext().routes(production)
+      .replace({ address: "/orders" }, simple({ id: round }))
+      .replace({ address: "https://crm.example/customers?key=secret" }, () => ({ body: "Ada" }))
+      .replace(
+        { route: "orders", adapter: "http", role: "to" },
+        ({ body }) => sent.push(body) === 1 ? fail() : undefined,
+      )
+      .build().test();
+    assert.deepEqual(sent, [{ id: round, name: "Ada" }, { id: round, name: "Ada" }]);
+  }
+});
+
+test("replace() that matches nothing says what the routes have", () => {
+  assert.throws(
+    () => testContext().routes(production).replace({ adapter: "mail" }, spy()).build(),
+    /nothing matches \{"adapter":"mail"\}.*"role":"to","adapter":"http","address":"https:\/\/erp.example\/"/,
+  );
+  assert.throws(() => testContext().replace({ role: "sink" }, spy()), /role must be one of/);
+});
+
+test("a fake clock runs timers, cron ticks and retries as they fall due, and is gone after the stop", async () => {
+  const RealDate = Date;
+  const seen = [];
+  const note = (what) => () => void seen.push(`${what} ${new Date().toISOString().slice(8, 16)}`);
+  const t = testContext().fakeClock("2030-01-01T00:00:00Z").routes(
+    craft().from(cron("0 6 * * *", { timezone: "UTC" })).to(note("cron")),
+    craft().from(timer({ intervalMs: 86_400_000, delayMs: 60_000 })).to(note("timer")),
+    // The call takes real time, which the clock waits for.
+    craft().from(simple(1)).to(direct("flaky")),
+    craft().from(direct("flaky")).retry({ backoffMs: 3_600_000, exponential: true }).to(() =>
+      wait(15).then(note("try")).then(fail)
+    ),
+  ).build();
+  await t.advance("1d6h");
+  await t.stop();
+  assert.deepEqual(seen, [
+    "try 01T00:00",
+    "timer 01T00:01",
+    "try 01T01:00",
+    "try 01T03:00",
+    "cron 01T06:00",
+    "timer 02T00:01",
+    "cron 02T06:00",
+  ]);
+  assert.ok(Date === RealDate && Date.now() < Date.parse("2030-01-01"));
+});
+
+test("under a fake clock, a stop does not wait in real time for a retry", async () => {
+  const t = testContext().fakeClock().routes(
+    craft().from(simple(1)).retry({ backoffMs: 86_400_000 }).to(fail),
+  ).build();
+  await t.advance(0);
+  await t.stop();
+  assert.equal(t.errors[0].code, "RC6001");
+  await assert.rejects(testContext().build().advance("1s"), /Add fakeClock\(\)/);
+});
