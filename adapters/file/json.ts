@@ -10,7 +10,7 @@ import { itemsIn, noArray } from "./json/items.ts";
 import { JSON_RULES, type JsonParseOptions, type Replacer } from "./json/options.ts";
 import { parseDocument, parseJson } from "./json/parse.ts";
 import { toJson } from "./json/stringify.ts";
-import { FILE_RULES, type FileOptions, STANDARD_STREAM } from "./options.ts";
+import { FILE_RULES, type FileOptions, STANDARD_STREAM, type WholeFileOptions } from "./options.ts";
 import { decodeAll } from "./text/decoder.ts";
 import { withoutFinalPadding, withoutLeadingNuls } from "./text/padding.ts";
 import { refuseMarkup } from "./text/wrong_format.ts";
@@ -30,7 +30,13 @@ export interface JsonTransformerOptions<Body = unknown, Value = unknown, Next = 
 }
 
 /** The options of `json()` under `from()` and `to()`. */
-export interface JsonFileOptions<Body = unknown> extends FileOptions<Body>, JsonParseOptions {
+export interface JsonFileOptions<Body = unknown> extends WholeFileOptions<Body>, JsonParseOptions {
+  /** Whether a source streams the items of an array, one message each. Default `false`. */
+  chunked?: boolean;
+  /** The longest item that is streamed. Default 16 MiB. */
+  maxRecordBytes?: number;
+  /** How many bytes are read at a time. Default 64 KiB. */
+  readBytes?: number;
   /** The dot path of the array to read, such as `data.rows`. Default: the whole document. */
   items?: string;
   /** Spaces to indent by when writing. Default 0. */

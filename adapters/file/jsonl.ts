@@ -16,7 +16,7 @@ import { type BodyOptions, formatAdapter } from "./transformer.ts";
 
 /** The options of `jsonl()` as a source. */
 export interface JsonlSourceOptions
-  extends Omit<FileOptions, "mode" | "truncate" | "sync" | "bom" | "createDirs">, JsonParseOptions {
+  extends Omit<FileOptions, "mode" | "truncate" | "bom" | "createDirs">, JsonParseOptions {
   /** The file, a glob, or `"-"` for standard input. */
   path: string;
 }

@@ -23,6 +23,6 @@ export {
   type JsonlSourceOptions,
 } from "./jsonl.ts";
 export type { FileOptions, FileSummary, WholeFileOptions } from "./options.ts";
-export type { FileStorage } from "./storage/storage.ts";
+export type { FileStorage } from "./storage/option.ts";
 export type { BodyOptions } from "./transformer.ts";
 export type { FileReader } from "./file_adapter.ts";

@@ -2,7 +2,7 @@ import type { AdapterRole } from "../../src/api/adapter.ts";
 import type { Exchange } from "../../src/api/exchange.ts";
 import { encodingNamed } from "./text/encoding.ts";
 import * as is from "../../src/options.ts";
-import { type FileStorage, isFileStorage } from "./storage/storage.ts";
+import { type FileStorage, isFileStorage } from "./storage/option.ts";
 
 /** How the messages of one file ended. */
 export interface FileSummary {
@@ -51,10 +51,10 @@ export interface WholeFileOptions<Body = unknown> {
   maxFileBytes?: number;
   /**
    * Whether a source keeps a checkpoint, and a rerun goes on from it. It needs a route with an id
-   * and a durable state store. With `chunked` and `watch` it tails the file. Default `false`.
+   * and a durable state store. Default `false`.
    */
   resume?: boolean;
-  /** How long a file's last line may lack its line end before it is read, in a tail or with `done`. Default 5000. */
+  /** With `done` or `failed`, how long a file that cannot be read must stay unchanged to fail. Default 5000. */
   lastLineMs?: number;
   /** What becomes of a file once all its messages have settled. A move never overwrites. */
   done?: { moveTo: string } | "delete";
@@ -70,6 +70,10 @@ export interface WholeFileOptions<Body = unknown> {
 export interface FileOptions<Body = unknown> extends WholeFileOptions<Body> {
   /** Whether a source streams one message a record, in place of one for the file. Default `false`. */
   chunked?: boolean;
+  /** Whether a source keeps a checkpoint. With `chunked` and `watch` it tails the file. Default `false`. */
+  resume?: boolean;
+  /** How long a last line may lack its line end before it is read, in a tail or with `done`. Default 5000. */
+  lastLineMs?: number;
   /** The longest record. Default 16 MiB. */
   maxRecordBytes?: number;
   /** How many bytes are read at a time. Default 64 KiB. */
@@ -97,7 +101,7 @@ export function settingsOf(options: Partial<FileOptions>): Settings {
     pollIntervalMs: options.storage && 2000,
     // A file that was moved too early cannot be read again when the rest of it comes.
     settleMs: (options.done || options.failed) && 2000,
-    pollMsPerFile: options.pollIntervalMs === undefined ? 0.5 : 0,
+    pollMsPerFile: options.pollIntervalMs === undefined ? 0.8 : 0,
   }, options) as Settings;
 }
 

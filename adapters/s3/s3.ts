@@ -3,10 +3,10 @@ import { RoutecraftError } from "../../src/errors.ts";
 import { overwritten } from "../file/file_error.ts";
 import { type Input, piecesOf } from "../file/read/input.ts";
 import { downloadOf, notFound } from "../file/storage/remote.ts";
+import type { FileStorage } from "../file/storage/option.ts";
 import {
   defineStorage,
   type FileStat,
-  type FileStorage,
   type FolderEntry,
   type MoveResult,
   type Pieces,

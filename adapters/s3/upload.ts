@@ -25,6 +25,10 @@ async function* partsOf(pieces: Pieces): AsyncIterable<Uint8Array> {
   let size = 0;
   let isFirst = true;
   for await (let piece of pieces) {
+    for (; size === 0 && piece.length >= PART_BYTES; isFirst = false) {
+      yield piece.subarray(0, PART_BYTES);
+      piece = piece.subarray(PART_BYTES);
+    }
     while (piece.length > 0) {
       const taken = piece.subarray(0, PART_BYTES - size);
       // Most files are small, so the first part grows as it needs to.
@@ -35,7 +39,7 @@ async function* partsOf(pieces: Pieces): AsyncIterable<Uint8Array> {
         grown.set(part.subarray(0, size));
         part = grown;
       }
-      // A source may use its buffer again, so the bytes are copied at once.
+
       part.set(taken, size);
       size += taken.length;
       piece = piece.subarray(taken.length);

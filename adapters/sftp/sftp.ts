@@ -2,10 +2,10 @@ import type { Buffer } from "node:buffer";
 import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
 import type { Input } from "../file/read/input.ts";
 import { downloadOf, notFound, withRetries } from "../file/storage/remote.ts";
+import type { FileStorage } from "../file/storage/option.ts";
 import {
   defineStorage,
   type FileStat,
-  type FileStorage,
   type FolderEntry,
   type MoveResult,
   type Pieces,

@@ -83,8 +83,8 @@ export async function upload(
     for await (const piece of pieces) {
       for (let at = 0; at < piece.length; at += BLOCK_BYTES) {
         signal?.throwIfAborted();
-        // A source may use its buffer again, so the bytes are copied at once.
-        const [block, start] = [Buffer.from(piece.subarray(at, at + BLOCK_BYTES)), offset];
+        const length = Math.min(BLOCK_BYTES, piece.length - at);
+        const [block, start] = [Buffer.from(piece.buffer, piece.byteOffset + at, length), offset];
         offset += block.length;
         writes.push(
           queued(

@@ -23,10 +23,10 @@ export async function* rowsIn(
   let table: Table | undefined;
   let waiting: SheetRow[] = [];
   let lowestMerged: MergedRange | undefined;
-  let lastLine = 0;
+  let lastRow: SheetRow | undefined;
   sheet.onMerged = (range) => {
     const end = sheet.rows.at(-1 - skipFooter)?.line ?? waiting.at(-1 - skipFooter)?.line ??
-      lastLine;
+      lastRow?.line ?? 0;
     const isInTable = skipFooter === 0 || range.top <= end;
     if (isInTable && range.top > (lowestMerged?.top ?? 0)) lowestMerged = range;
   };
@@ -37,7 +37,7 @@ export async function* rowsIn(
     // Only the end of the sheet shows which rows are its footer, so that many are held back.
     const rows = waiting.splice(0, waiting.length - skipFooter);
     const known = table ??= new Table(rows.slice(0, ROWS_SAMPLED), reading, options);
-    lastLine = rows.at(-1)?.line ?? lastLine;
+    lastRow = rows.at(-1) ?? lastRow;
     if (fill) rows.forEach(fill);
     return rows.filter(({ line }) => line > known.headerLine).map((row) => known.recordOf(row));
   };
@@ -48,6 +48,11 @@ export async function* rowsIn(
     if (records.length > 0) yield records;
   }
   const records = takeRecords(true);
+  if (options.skipFooter === undefined && lastRow && table!.isTotals(lastRow)) {
+    reading.warn(
+      `Row ${lastRow.line} of ${reading.path} looks like a row of totals. If it is, set skipFooter.`,
+    );
+  }
   if (
     fillMerged === undefined && lowestMerged &&
     lowestMerged.top > Math.max(table!.headerLine, skipLines)

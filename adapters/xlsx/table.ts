@@ -3,9 +3,10 @@ import { setOwn } from "../../src/values/plain.ts";
 import { rememberOrder } from "../file/csv/column_order.ts";
 import { type Column, columnsIn } from "../file/csv/columns.ts";
 import { BadCell } from "../file/csv/convention.ts";
-import { warnIfHeaderIsData } from "../file/csv/header_warnings.ts";
+import { warnIfHeaderIsData, warnOfSecondTable, warnOfUnits } from "../file/csv/header_warnings.ts";
 import { uniqueNames } from "../file/csv/layout.ts";
 import { looseName } from "../file/csv/options.ts";
+import { looksLikeTotals } from "../file/csv/row_warnings.ts";
 import type { SampleRow } from "../file/csv/sample.ts";
 import { headerIndex, mayStartWithTitle } from "../file/csv/titles.ts";
 import { unreadable } from "../file/file_error.ts";
@@ -41,6 +42,22 @@ function sampleOf(rows: SheetRow[]): SampleRow[] {
   });
 }
 
+/** Names that each span several columns leave gaps, and have a full row of other names under them. */
+function warnOfGroups(
+  { path, warn }: Reading,
+  header: SampleRow,
+  [next, ...rest]: SheetRow[],
+): void {
+  const isText = (cell: Cell): boolean => cell === null || typeof cell === "string";
+  if (!next?.cells.every(isText) || rest.every(({ cells }) => cells.every(isText))) return;
+  if (!next.cells.some((cell, at) => cell !== null && header.cells[at] === "")) return;
+  warn(
+    `Row ${header.line} of ${path} is taken as its header, but may only group the names in row ${next.line}. If so, set skipLines: ${
+      next.line - 1
+    }.`,
+  );
+}
+
 function findHeader(rows: SheetRow[], reading: Reading, options: Options): SampleRow | undefined {
   const { path, warn } = reading;
   const { header, headers, skipLines, columns } = options;
@@ -66,6 +83,11 @@ function findHeader(rows: SheetRow[], reading: Reading, options: Options): Sampl
     );
   }
   if ((header ?? columns) === undefined) warnIfHeaderIsData(reading, found, sample.slice(at + 1));
+  if (skipLines === undefined) {
+    warnOfUnits(reading, found, sample.slice(at + 1));
+    warnOfGroups(reading, found, rows.slice(at + 1));
+  }
+  if (options.skipFooter === undefined) warnOfSecondTable(reading, found, sample.slice(at + 1));
   return found;
 }
 
@@ -126,6 +148,12 @@ export class Table {
     );
     this.#blank = Object.fromEntries(shown.map((key) => [key, null]));
     if (context) rememberOrder(context, shown);
+  }
+
+  /** Whether a last row seems to sum up the others. */
+  isTotals({ cells }: SheetRow): boolean {
+    const length = Math.max(cells.length, this.#width);
+    return looksLikeTotals(Array.from({ length }, (_, at) => textOf(cells[at] ?? null)));
   }
 
   recordOf(row: SheetRow): FileRecord {

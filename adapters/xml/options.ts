@@ -6,6 +6,7 @@ export type XmlValue = string | XmlElement;
 
 /** Attributes are under `@name`, text is under `#text`, and a child that repeats is an array. */
 export interface XmlElement {
+  /** An attribute, the text, or the children of one name. */
   [name: string]: XmlValue | XmlValue[] | undefined;
 }
 

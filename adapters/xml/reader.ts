@@ -36,13 +36,19 @@ class Builder {
   #line = 0;
   #start = 0;
   #isBlank = true;
+  /** Whether the tag at hand has any. Looking through none costs as much as the rest of an element. */
+  #hasAttributes = false;
 
   constructor(origin: Origin, options: Partial<XmlOptions>) {
     this.#origin = origin;
     this.#options = options;
     this.#arrays = options.arrays && new Set(options.arrays);
     const parser = strictParser(origin.path, options.maxRecordBytes ?? DEFAULTS.maxRecordBytes);
-    parser.onopentag = ({ name, attributes }) => this.#onOpen(name, attributes);
+    parser.onattribute = () => void (this.#hasAttributes = true);
+    parser.onopentag = ({ name, attributes }) => {
+      this.#onOpen(name, this.#hasAttributes ? attributes : undefined);
+      this.#hasAttributes = false;
+    };
     parser.onclosetag = (name) => this.#onClose(name);
     parser.ontext = parser.oncdata = (text) => {
       if (this.#open.length > 0) this.#open[this.#open.length - 1].text += text;
@@ -87,8 +93,8 @@ class Builder {
     throw unreadable(place, problem, "Raise maxRecordBytes.", "RC6004");
   }
 
-  #onOpen(name: string, attributes: Record<string, string>): void {
-    const { record, stripPrefixes, maxDepth = MAX_DEPTH } = this.#options;
+  #onOpen(name: string, attributes: Record<string, string> | undefined): void {
+    const { record, maxDepth = MAX_DEPTH } = this.#options;
     if (++this.#depth > maxDepth) {
       const place = { path: this.#origin.path, line: this.#parser.line + 1 };
       const problem = `it is nested deeper than maxDepth, ${maxDepth}`;
@@ -102,6 +108,12 @@ class Builder {
       this.#line = this.#parser.line + 1;
       this.#start = this.#parser.position;
     }
+    const fields = attributes && this.#fieldsOf(attributes);
+    this.#open.push({ fields, text: "", hasChildren: false });
+  }
+
+  #fieldsOf(attributes: Record<string, string>): Open["fields"] {
+    const { stripPrefixes } = this.#options;
     let fields: Open["fields"];
     for (const key in attributes) {
       if (!stripPrefixes) (fields ??= {})[`@${key}`] = attributes[key];
@@ -113,7 +125,7 @@ class Builder {
         (fields ??= {})[`@${isTaken ? key : short}`] = attributes[key];
       }
     }
-    this.#open.push({ fields, text: "", hasChildren: false });
+    return fields;
   }
 
   #onClose(name: string): void {

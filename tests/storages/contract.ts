@@ -8,6 +8,7 @@ import { sqliteState } from "@waycraft/waycraft/sqlite";
 import { xlsx } from "@waycraft/waycraft/xlsx";
 import { xml } from "@waycraft/waycraft/xml";
 import { drain, observed, until } from "../file/support.ts";
+import { seeded } from "../support/random.ts";
 import { fail } from "../support/routes.ts";
 import { withFolder } from "../support/temp.ts";
 import { startProxy } from "../soak/proxy.ts";
@@ -74,6 +75,17 @@ export function storageContract(test, newPlace) {
       for (const [path] of files) assert.deepEqual(read[path], chunked ? rows : [rows], path);
     }
     assert.equal(textOf(gunzipSync(await get("new/a.csv.gz"))), textOf(await get("new/a.csv")));
+  });
+
+  check("a workbook that is larger than one read is found by its directory", async (t) => {
+    const random = seeded(1);
+    const rows = numbers(0, 600).map((n) => ({
+      n,
+      text: numbers(0, 400).map(() => random.int(0, 999)).join(),
+    }));
+    await t.send(rows, xlsx(t.on("a.xlsx")));
+    assert.ok((await t.get("a.xlsx")).length > 400_000);
+    assert.deepEqual((await drain(xlsx(t.on("a.xlsx", { chunked: true })))).bodies, rows);
   });
 
   check("globs and folders give their files in order, whatever their names", async (t) => {

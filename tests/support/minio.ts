@@ -70,9 +70,12 @@ export async function startMinio() {
         get: (key) => call(at(key)),
         async names() {
           const keys = [];
-          for (let page; !page || page.includes("<IsTruncated>true");) {
+          for (let isCut = true; isCut;) {
             const after = encodeURIComponent(keys.at(-1) ?? "");
-            page = await textAt(`${bucket}?list-type=2&encoding-type=url&start-after=${after}`);
+            const page = await textAt(
+              `${bucket}?list-type=2&encoding-type=url&start-after=${after}`,
+            );
+            isCut = page.includes("<IsTruncated>true");
             for (const [, key] of page.matchAll(/<Key>(.*?)</g)) {
               keys.push(decodeURIComponent(key.replaceAll("+", " ")));
             }

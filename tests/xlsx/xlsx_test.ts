@@ -103,6 +103,7 @@ sheet.write_row(6, 1, ["Sum", None, 1241.5])`);
     { region: "North", orderId: "1", total: 1234.5 },
     { region: "North", orderId: "2", total: 7 },
   ]]);
+  assert.match((await rowsIn(content)).warnings.join(), /Row 7 .* totals/);
   const bare = await rowsIn(content, { header: false, skipLines: 4 });
   assert.deepEqual(bare.bodies, [[null, null, 2, 7], [null, "Sum", null, 1241.5]]);
   assert.match(
@@ -113,6 +114,15 @@ sheet.write_row(6, 1, ["Sum", None, 1241.5])`);
     (await rowsIn(content, { columns: { total: "date" } })).messages[1],
     /D5.*not a date/,
   );
+});
+
+test("a header of two rows is warned of", async () => {
+  const content = await workbook(`sheet.merge_range("A1:B1", "Details", None)
+sheet.write(0, 2, "Values")
+for at, row in enumerate([["id", "city", "total"], ["007", "Bern", 4], ["8", "Chur", 5]]): sheet.write_row(at + 1, 0, row)`);
+  assert.match((await rowsIn(content)).warnings.join(), /set skipLines: 1/);
+  const { bodies, warnings } = await rowsIn(content, { skipLines: 1 });
+  assert.deepEqual([bodies[0], warnings], [{ id: "007", city: "Bern", total: 4 }, []]);
 });
 
 test("sheet picks by name or place, and a hidden sheet is not the first", async () => {

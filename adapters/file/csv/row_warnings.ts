@@ -24,7 +24,7 @@ export function mayUseBackslashes(raw: string, options: CsvOptions): boolean {
   return options.escape === undefined && quote !== "" && raw.includes(`\\${quote}`);
 }
 
-function looksLikeTotals(cells: string[]): boolean {
+export function looksLikeTotals(cells: string[]): boolean {
   const [label = "", ...sums] = cells.filter(isFilled).map((cell) => cell.trim());
   const isSum = (cell: string): boolean => isFigure(cell) || numberReadings(cell).length > 0;
   // A name such as `Total Recall` has the word too, but its row has no gaps.

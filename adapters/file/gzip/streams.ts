@@ -17,11 +17,14 @@ export const isGzip = (head: Uint8Array): boolean => startsWith(head, 0x1f, 0x8b
 export const isGzipName = (path: string): boolean => /\.gz$/i.test(path);
 
 async function* through(stream: Transform, pieces: Pieces): AsyncIterable<Uint8Array> {
+  let wake: (() => void) | undefined;
   const feed = async (): Promise<void> => {
+    // The next piece is made while zlib's thread works on this one.
+    let written: Promise<unknown> | undefined;
     for await (const piece of pieces) {
+      await written;
       if (stream.destroyed) return;
-      await new Promise((resolve) => stream.write(piece, resolve));
-      if (stream.destroyed) return;
+      written = new Promise<void>((resolve) => stream.write(piece, wake = () => resolve()));
     }
     stream.end();
   };
@@ -30,6 +33,8 @@ async function* through(stream: Transform, pieces: Pieces): AsyncIterable<Uint8A
     yield* stream;
   } finally {
     stream.destroy();
+    // A destroyed stream may never call back, and the pieces must still be closed.
+    wake?.();
   }
 }
 

@@ -24,7 +24,7 @@ class ItemReader {
   readonly #reading: Reading;
   readonly #options: Options;
   readonly #keys: string[];
-  readonly #splitter = new JsonSplitter((...found) => this.#onDelimiter(...found));
+  readonly #splitter = new JsonSplitter(this.#onDelimiter.bind(this));
   /** For each container on the way to the array: its index so far, or nothing if it is an object. */
   readonly #open: (number | undefined)[] = [];
   /** The document without what is in the array and in containers beside it. It is parsed last. */
@@ -74,8 +74,11 @@ class ItemReader {
     try {
       return parseDocument(text, {}, { path, warn() {} });
     } catch {
-      const problem = text.trim() ? "it is not JSON outside its items" : "it is empty";
-      throw unreadable({ path }, problem, "Correct the JSON. For JSON Lines, use jsonl().");
+      if (text.trim() === "") throw unreadable({ path }, "it is empty", "Give it a JSON array.");
+      const fix = text.includes("```")
+        ? "Remove the Markdown code fence around it."
+        : "Correct the JSON. For JSON Lines, use jsonl().";
+      throw unreadable({ path }, "it is not JSON outside its items", fix);
     }
   }
 

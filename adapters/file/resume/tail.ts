@@ -86,7 +86,7 @@ export class Tail {
   async #catchUp(stats: Stats | undefined, writer: Writer, stillMs: number): Promise<void> {
     const follower = this.#follower;
     const known = this.#known();
-    if (!this.#input && known && known.inode !== String(stats?.ino)) {
+    if (!this.#input && known?.inode && known.inode !== String(stats?.ino)) {
       this.#input = await this.#findRotated(known, (old) => String(old.ino) === known.inode);
     }
     const isMoved = this.#input && this.#input.stats.ino !== stats?.ino;

@@ -7,9 +7,9 @@ import { FileInput, openInput } from "../read/input.ts";
 import { checkedForOverwrite } from "../read/overwrite_check.ts";
 import { statNow, statOf, statUnlessMissing } from "../read/stat.ts";
 import { replaceFile } from "../write/replace_file.ts";
+import type { FileStorage } from "./option.ts";
 import {
   type FileStat,
-  type FileStorage,
   type FolderEntry,
   type MoveResult,
   openStorage,

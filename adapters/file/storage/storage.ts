@@ -7,12 +7,7 @@
 import type { CraftContext } from "../../../src/api/context.ts";
 import { sharedIn } from "../../../src/kit/mod.ts";
 import type { Input } from "../read/input.ts";
-
-/** Where files are, when that is not this machine. `s3()` and `sftp()` each give one. */
-export interface FileStorage {
-  /** Names the place in messages and in stored state, such as `s3://orders/`. */
-  readonly address: string;
-}
+import { type FileStorage, OPEN } from "./option.ts";
 
 export interface FileStat {
   isFolder: boolean;
@@ -30,6 +25,7 @@ export interface FolderEntry {
   stat?: FileStat;
 }
 
+/** A piece does not change after it is given, so it may be written while the next is made. */
 export type Pieces = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 export interface WriteOptions {
@@ -62,8 +58,6 @@ export interface Storage {
 
 export type MoveResult = "moved" | "name is taken" | "has changed";
 
-const OPEN = Symbol.for("routecraft.adapter.file.storage");
-
 /** Makes the value of the `storage` option. Each context calls `create` once, on first use. */
 export function defineStorage(
   address: string,
@@ -73,8 +67,6 @@ export function defineStorage(
   const open = (context: CraftContext): Storage => sharedIn(context, key, () => create(context));
   return { address, ...{ [OPEN]: open } };
 }
-
-export const isFileStorage = (value: unknown): boolean => OPEN in Object(value);
 
 export function openStorage(context: CraftContext, storage: FileStorage): Storage {
   return Reflect.get(storage, OPEN)(context);

@@ -54,8 +54,8 @@ export function piecesFor(
   if (document) return document;
   const serialize = format.serializer!({ context, path, lineEnd: "\n", head: () => "" });
   if (!isStream(body)) return [serialize(body)];
-  // A stream of bytes is a file already, such as a download.
-  return inPieces(body, (item) => isBinary(item) ? bytesOf(item) : serialize(item));
+  // A stream of bytes is a file already. It may use its buffer again while a write is under way.
+  return inPieces(body, (item) => isBinary(item) ? bytesOf(item).slice() : serialize(item));
 }
 
 async function* encoded(

@@ -5,11 +5,21 @@ import { realPath } from "../safe_path.ts";
 import type { Pieces, WriteOptions } from "../storage/storage.ts";
 
 async function writeAll(file: FileHandle, pieces: Pieces, signal?: AbortSignal): Promise<void> {
-  for await (const bytes of pieces) {
-    signal?.throwIfAborted();
+  const write = async (bytes: Uint8Array): Promise<void> => {
     for (let at = 0; at < bytes.length;) {
       at += (await file.write(bytes, at, bytes.length - at)).bytesWritten;
     }
+  };
+  let written: Promise<void> | undefined;
+  try {
+    for await (const bytes of pieces) {
+      await written;
+      signal?.throwIfAborted();
+      // It is awaited when the next piece is ready, and must not count as unhandled until then.
+      (written = write(bytes)).catch(() => {});
+    }
+  } finally {
+    await written;
   }
 }
 
