@@ -118,6 +118,9 @@ export class TableScan {
   }
 
   *#unseen({ rows, marks }: Page, behind: number, unmet: Set<number>): Generator<Batch> {
+    if (behind === marks.length && unmet.size === 0) {
+      return yield this.#batch(rows, this.#stepBehind(marks));
+    }
     const places = unmet.size > 0
       ? marks.flatMap((mark, at) => unmet.delete(hashOf(mark)) ? [] : at)
       : undefined;
@@ -131,6 +134,17 @@ export class TableScan {
     };
     if (places?.length === 0) this.#later(step);
     else yield this.#batch(places?.map((at) => rows[at]) ?? rows, step);
+  }
+
+  /** Most pages lie wholly before the window. One list of their marks is cheaper to keep than many. */
+  #stepBehind(marks: Mark[]): Step {
+    const width = marks[0].length;
+    const values: unknown[] = [];
+    for (const mark of marks) for (const value of mark) values.push(value);
+    return {
+      apply: (index = values.length / width - 1) =>
+        this.#builder.add([values.slice(index * width, (index + 1) * width)], 1),
+    };
   }
 
   #batch(rows: Row[], step: Step): Batch {

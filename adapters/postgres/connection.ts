@@ -2,7 +2,7 @@
 import pg from "pg";
 import { finishesWithin } from "../../src/resilience/sleep.ts";
 import type { Connection, Result, Row } from "../database/dialect.ts";
-import { rowMaker } from "../database/read_values.ts";
+import { checkNames } from "../database/read_values.ts";
 import { parserOf } from "./values.ts";
 
 const MAX_CONNECT_MS = 10_000;
@@ -38,9 +38,10 @@ export async function connect(url: string, timeoutMs: number): Promise<Connectio
 
   const run = async (text: string, values: unknown[] = []): Promise<Result> => {
     // The extended protocol takes one statement only, with or without values.
-    const query = { text, values, rowMode: "array", queryMode: "extended" } as pg.QueryArrayConfig;
+    const query = { text, values, queryMode: "extended" } as pg.QueryConfig;
     const { rows, fields, rowCount } = await client.query(query);
-    return { rows: rows.map(rowMaker(fields.map(({ name }) => name))), count: rowCount ?? 0 };
+    checkNames(fields.map(({ name }) => name));
+    return { rows, count: rowCount ?? 0 };
   };
   const close = async (abruptly = false): Promise<void> => {
     const wasOpen = !isClosed;

@@ -49,6 +49,10 @@ function toParameter(given: unknown): Cell {
   if (typeof value === "string" && value.includes("\0")) {
     throw new BadValue("got a NUL character, at which SQLite would cut the text short");
   }
+  // Node binds NULL for bytes that have no memory behind them.
+  if (value instanceof Uint8Array && value.length === 0) {
+    return new Uint8Array(new ArrayBuffer(1), 0, 0);
+  }
   // A number is bound as a float, so 5 would become the text "5.0".
   return typeof value === "boolean" || Number.isSafeInteger(value)
     ? BigInt(value as number)
