@@ -79,7 +79,7 @@ export function storageContract(test, newPlace) {
 
   check("a workbook that is larger than one read is found by its directory", async (t) => {
     const random = seeded(1);
-    const rows = numbers(0, 600).map((n) => ({
+    const rows = numbers(0, 900).map((n) => ({
       n,
       text: numbers(0, 400).map(() => random.int(0, 999)).join(),
     }));
