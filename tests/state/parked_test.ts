@@ -175,3 +175,25 @@ test("a platform that counts Sunday as 1 is warned of", async () => {
   await t.stop();
   assert.deepEqual(logger.warnings().map((text) => /a day early.*MON-FRI/.test(text)), [true]);
 });
+
+test("a renewal that comes after a message's end does not bring its key back as a message", async () => {
+  const store = sqliteState({ path: newFile() });
+  const commit = (changes) =>
+    new Promise((done) => setTimeout(done, 15)).then(() => store.schedule.commit(changes));
+  const out = spy();
+  const state = { ...store, schedule: { ...store.schedule, commit } };
+  const bodies = [1, 2, 3, 4, 5, 6];
+  const ctx = context().with({ state, parked: { claimTimeout: 40 } })
+    .routes(
+      craft().id("r").inbox({ key: ({ body }) => body }).from(simple(bodies)).delay(8).to(out),
+    ).build();
+  ctx.on(
+    "route:r:exchange:completed",
+    () => out.received.length === 6 && setTimeout(() => ctx.stop(), 100),
+  );
+  await ctx.run();
+  assert.deepEqual([out.receivedBodies(), await store.schedule.queues().finally(store.close)], [
+    bodies,
+    [],
+  ]);
+});

@@ -59,7 +59,8 @@ export class Claims {
 
   /** Deletes the entry of a message that has ended. */
   finish(claim: Claim): Promise<unknown> {
-    return this.#end(claim, { queue: undefined, ...ending(claim.record) });
+    // With a new version, a renewal that is on its way cannot put it back in its queue.
+    return this.#end(claim, { version: sortableId(), queue: undefined, ...ending(claim.record) });
   }
 
   /** Gives a message back without counting this claim against it. */
