@@ -31,7 +31,7 @@ function rounds(add) {
 async function beside(state, atOnce, row, theirs) {
   let handler;
   const source = (_context, given, { signal }) =>
-    new Promise((end) => (handler = given, signal.onabort = end));
+    new Promise((end) => (handler = given, signal.onabort = () => end()));
   const ours = rounds((job) =>
     new Promise((stored) => handler(job, undefined, stored, { caller: true, acceptsParked: true }))
   );
