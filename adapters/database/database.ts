@@ -163,6 +163,8 @@ export function databaseOf(dialect: Dialect): Database {
         adapterId,
         address: name,
         selfContained: true,
+        hasPosition: true,
+        endless: options.every !== undefined,
         checkRole(role) {
           operations.add(role === "source" ? "SELECT" : settings.key.length ? "UPSERT" : "INSERT");
           if (role === "source" || (options.cursor ?? options.every) === undefined) return;

@@ -109,6 +109,14 @@ export interface Dialect {
   timeoutMs: number;
   /** The statement that begins a transaction which will write. */
   begin: string;
+  /** What the commits of `exactlyOnce()` need. */
+  commits: {
+    /** The type of a text column with no practical limit. */
+    longText: string;
+    /** They make the server end the transaction of a process that has stalled, and so free its locks. */
+    guardsTransaction?: string[];
+    afterTransaction?: string;
+  };
 
   connect(): Promise<Connection>;
   /** Streams a query through short turns on the pool, for a database with one connection. */

@@ -1,12 +1,12 @@
-import type { CallableSource, Handler } from "../../src/api/adapter.ts";
+import type { CallableSource, Handler, Settle } from "../../src/api/adapter.ts";
 import { fieldOf, isRetryable } from "../../src/errors.ts";
-import { AckLedger, offerOf } from "../../src/kit/mod.ts";
+import { AckLedger, badOption, offerOf } from "../../src/kit/mod.ts";
 import { WaitGroup } from "../../src/values/wait_group.ts";
 import { type Checkpoint, openCheckpoint } from "../poll/checkpoint.ts";
 import { type Pass, runPasses, type Subscription, warnerOf } from "../poll/passes.ts";
 import type { Client } from "./client.ts";
 import { describeTable } from "./describe.ts";
-import type { Row, Run, Statement } from "./dialect.ts";
+import type { Row, Run, Statement, Table } from "./dialect.ts";
 import type { TableSettings } from "./table_options.ts";
 import type { TablePosition } from "./table_position.ts";
 import { TableReader } from "./table_reader.ts";
@@ -25,11 +25,13 @@ export function querySource(client: Client, statement: Statement): CallableSourc
   };
 }
 
-export function tableSource(client: Client, settings: TableSettings): CallableSource<Row> {
-  const { owner, name, cursor, every } = settings;
+export function tableSource(client: Client, given: TableSettings): CallableSource<Row> {
+  const { owner, name, every } = given;
   return async (context, handler, { signal }, onReady, route) => {
     client.usedBy(context);
     const table = await client.withSession(signal, (session) => describeTable(session, name));
+    const settings = route.definition.exactlyOnce ? withCursor(given, table) : given;
+    const { cursor } = settings;
     const reader = new TableReader(client.dialect, table, settings);
     const everyReplica = cursor === undefined && every === undefined;
     const subscription = { owner, every, everyReplica, context, route, signal, onReady };
@@ -57,9 +59,27 @@ export function tableSource(client: Client, settings: TableSettings): CallableSo
         );
       const start = await pass.retrying(checkpoint.load);
       const scan = new TableScan(reader, settings, start, { run, warn });
-      await giveScan(scan, handler, checkpoint, subscription, pass);
+      await (route.definition.exactlyOnce ? giveWithPositions : giveScan)(
+        scan,
+        handler,
+        checkpoint,
+        subscription,
+        pass,
+      );
     });
   };
+}
+
+/** `exactlyOnce()` needs a position, so a table with no cursor is read by its key. */
+function withCursor(settings: TableSettings, { indexes }: Table): TableSettings {
+  const cursor = settings.cursor ?? settings.key[0] ??
+    indexes.find(({ isPrimary }) => isPrimary)?.columns[0];
+  if (cursor) return { ...settings, cursor };
+  throw badOption(
+    settings.owner,
+    "exactlyOnce() needs a position, and the table has no primary key",
+    "Give key or cursor.",
+  );
 }
 
 /** Gives a query's rows. It has no position, so after a lost connection it starts over. */
@@ -112,4 +132,37 @@ async function giveScan(
     await ledger.settled();
   }
   if (!ledger.isHeldBack) await pass.retrying(() => save(scan.finalPosition()));
+}
+
+/** The same under `exactlyOnce()`, where each row carries its position to the destination's commit. */
+async function giveWithPositions(
+  scan: TableScan,
+  handler: Handler<Row>,
+  checkpoint: Checkpoint<TablePosition>,
+  { route }: Subscription,
+  pass: Pass,
+): Promise<void> {
+  const offer = offerOf(handler);
+  const unsettled = new WaitGroup();
+  let isWhole = true;
+  const settle: Settle = ({ ack }) => {
+    isWhole &&= ack;
+    unsettled.done();
+  };
+  try {
+    for await (const { rows, positionAfter } of scan.batches()) {
+      for (let at = 0; at < rows.length; at++) {
+        if (pass.signal.aborted || !isWhole) return;
+        unsettled.add();
+        const room = offer(rows[at], undefined, settle, {
+          position: checkpoint.positionOf(() => positionAfter(at)),
+        });
+        if (room instanceof Promise) await room;
+      }
+    }
+  } finally {
+    route.flush();
+    await unsettled.idle();
+  }
+  if (isWhole) await checkpoint.save(scan.finalPosition());
 }

@@ -6,6 +6,7 @@ import { isRecord } from "../../src/options.ts";
 import { withRetry } from "../../src/resilience/retry.ts";
 import { sizeOf } from "./cells.ts";
 import type { Client } from "./client.ts";
+import { tableCommitter } from "./table_committer.ts";
 import type { TableSettings } from "./table_options.ts";
 import { TableWriter } from "./table_writer.ts";
 
@@ -143,6 +144,7 @@ export function tableDestination(client: Client, settings: TableSettings): Desti
     return found;
   };
   return {
+    committer: (context, route) => tableCommitter(client, settings, context, route),
     start: (context) => queueIn(context).open(),
     send: ({ context, body, signal }) => queueIn(context).queue.add(itemOf(body, signal)),
     sendGrouped({ context, body }) {

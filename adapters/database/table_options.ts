@@ -1,6 +1,6 @@
 import { show } from "../../src/errors.ts";
-import { checkOptions, type Rule, rules } from "../../src/kit/mod.ts";
-import { badOption, checkValue } from "../../src/options.ts";
+import { badOption, checkOptions, type Rule, rules } from "../../src/kit/mod.ts";
+import { checkValue } from "../../src/options.ts";
 import type { Duration } from "../../src/values/duration.ts";
 import { everyRule } from "../poll/passes.ts";
 

@@ -22,6 +22,8 @@ export function fileAdapter<Read>(
     address: typeof path === "string" ? (storage?.address ?? "") + path : undefined,
     checkRole: (role) => checkFileRole(`${format.name}()`, role, options, mode, canAppend),
     selfContained: true,
+    hasPosition: !!(resume || done),
+    endless: !!options.watch,
     ...{ [IS_FILE]: true, [RESUMES]: resume && !done },
     ...fileSource(format, settingsOf({ ...options, ...asSource })) as Source<Read>,
     ...fileDestination(format, settingsOf(options), mode),

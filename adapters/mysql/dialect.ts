@@ -107,6 +107,11 @@ export function mysqlDialect(options: DatabaseOptions): Dialect {
   return {
     ...server,
     begin: "START TRANSACTION",
+    commits: {
+      longText: "longtext CHARACTER SET utf8mb4",
+      guardsTransaction: ["SET SESSION wait_timeout = 10"],
+      afterTransaction: "SET SESSION wait_timeout = DEFAULT",
+    },
     connect: () => connect(options.url, server.timeoutMs),
     explain: (cause) => explain(server.label, cause),
     quote: backquoted,

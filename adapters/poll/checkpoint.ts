@@ -1,6 +1,13 @@
 import type { Route } from "../../src/api/adapter.ts";
 import type { CraftContext } from "../../src/api/context.ts";
-import { newerFormat, requireRouteId, sharedIn } from "../../src/kit/mod.ts";
+import {
+  type Checkpoints,
+  checkpointsOf,
+  type MessagePosition,
+  newerFormat,
+  requireRouteId,
+  sharedIn,
+} from "../../src/kit/mod.ts";
 
 const VERSION = 1;
 const STARTED = Symbol("routes whose checkpoint was opened");
@@ -15,6 +22,8 @@ interface Stored<Position> {
 export interface Checkpoint<Position> {
   load(): Promise<Position | undefined>;
   save(position: Position): Promise<void>;
+  /** What a message gives under `exactlyOnce()`, in place of a later `save`. */
+  positionOf(position: () => Position): MessagePosition;
 }
 
 /**
@@ -29,8 +38,10 @@ export async function openCheckpoint<Position>(
   const { state, logger, config } = context;
   const { id } = route.definition;
   if (state.durable) requireRouteId(route.definition, `${owner} with a cursor`);
+  let checkpoints: Checkpoints = state;
   const read = async (): Promise<Stored<Position> | undefined> => {
-    const stored = await state.get("cursors", id) as Stored<Position> | undefined;
+    checkpoints = await checkpointsOf(route);
+    const stored = await checkpoints.get("cursors", id) as Stored<Position> | undefined;
     if (!stored || stored.version === VERSION) return stored;
     throw newerFormat(`The checkpoint of ${owner}`, stored.version, VERSION);
   };
@@ -40,7 +51,7 @@ export async function openCheckpoint<Position>(
   if (!started.has(route)) {
     const stored = await read();
     route.resumed = stored?.source === source && !config.fresh;
-    if (stored && !route.resumed) await state.delete("cursors", id);
+    if (stored && !route.resumed) await checkpoints.delete("cursors", id);
     if (stored && stored.source !== source) {
       logger.warn({ route: id }, `${owner} reads something else than before, so it starts over.`);
     }
@@ -58,6 +69,11 @@ export async function openCheckpoint<Position>(
       const stored = await read();
       return stored?.source === source ? stored.position : undefined;
     },
-    save: (position) => state.set("cursors", id, { version: VERSION, source, position }),
+    save: (position) => checkpoints.set("cursors", id, { version: VERSION, source, position }),
+    positionOf: (position) => ({
+      space: "cursors",
+      key: id,
+      value: () => ({ version: VERSION, source, position: position() }),
+    }),
   };
 }

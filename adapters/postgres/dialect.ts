@@ -82,6 +82,14 @@ export function postgresDialect(options: DatabaseOptions): Dialect {
   return {
     ...server,
     begin: "BEGIN",
+    commits: {
+      longText: "text",
+      // A deferred constraint would otherwise refuse the whole commit, and not the row.
+      guardsTransaction: [
+        "SET LOCAL idle_in_transaction_session_timeout = 10000",
+        "SET CONSTRAINTS ALL IMMEDIATE",
+      ],
+    },
     connect: () => connect(options.url, server.timeoutMs),
     explain: (cause) => explain(server.label, cause),
     quote: doubleQuoted,

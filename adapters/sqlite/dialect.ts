@@ -133,6 +133,7 @@ export function sqliteDialect(options: SqliteOptions): Dialect {
     // The connection's own wait for a lock ends first, with the better message.
     timeoutMs: timeoutMs + 1000,
     begin: "BEGIN IMMEDIATE",
+    commits: { longText: "TEXT" },
     connect: () => Promise.resolve(new FileConnection(path, timeoutMs)),
     stream,
     explain: (cause) => explain(label, cause),

@@ -5,6 +5,7 @@
  */
 import type { MaybePromise } from "../values/maybe_promise.ts";
 import type { CraftContext } from "./context.ts";
+import type { Committer, MessagePosition } from "./exactly_once.ts";
 import type { Exchange, ExchangeHeaders } from "./exchange.ts";
 import type { RouteDefinition } from "./route.ts";
 
@@ -40,6 +41,8 @@ export interface MessageOptions {
   acceptsParked?: boolean;
   /** An id that is the same each time this message is delivered, so that it is parked only once. */
   id?: string;
+  /** Under `exactlyOnce()`: where reading goes on after it. */
+  position?: MessagePosition;
   /** The source will deliver it again if it fails, so it does not become a dead letter. */
   redelivers?: boolean;
   /** Aborts `exchange.signal`, as when a client hangs up. */
@@ -164,6 +167,8 @@ export interface Source<Body = unknown> extends Adapter {
    * never from another route. A file that its route writes may then be emptied while others resume.
    */
   readonly selfContained?: boolean;
+  /** Whether, under `exactlyOnce()`, it starts from `checkpointsOf()` and gives each message a `position`. */
+  readonly hasPosition?: boolean;
   /** Whether each message's caller needs the final body, so that `inbox()` is refused. */
   readonly needsResult?: boolean;
   /** Whether its messages go through an inbox even if the route has no `inbox()`. */
@@ -203,6 +208,8 @@ export interface Destination<Body = unknown, Result = void> extends Adapter {
   enrich?: CallableDestination<Body, Result>;
   /** Used in place of `send` when it is the route's last step and no caller waits. */
   sendGrouped?: (exchange: Exchange<Body>) => WriteGroup;
+  /** Used in place of `send` under `exactlyOnce()`. It is called once for each route. */
+  committer?: ((context: CraftContext, route: Route) => Committer) | undefined;
   /**
    * The fields of its result that describe the call, such as `status`. `enrich()` warns when one
    * of them replaces a field of the body.

@@ -50,6 +50,8 @@ export interface RouteDefinition {
   readonly parks?: boolean;
   /** Its `inbox()`. */
   readonly inbox?: InboxOptions;
+  /** Whether it has `exactlyOnce()`. */
+  readonly exactlyOnce?: boolean;
   /** Its `batch()`. */
   readonly batch?: Required<BatchOptions>;
   /** Its `concurrency()`. */

@@ -33,6 +33,7 @@ import { waitForStep } from "../operations/wait_for.ts";
 import { randomId } from "../platform/random_id.ts";
 import { describe } from "../values/describe.ts";
 import { positiveDuration } from "../values/duration.ts";
+import { checkExactlyOnce } from "./exactly_once.ts";
 import { misplaced, nest } from "./nest.ts";
 import { parkingPlaces } from "./parking_places.ts";
 import type { ChoiceCase, RouteBuilder } from "./route_builder.ts";
@@ -110,6 +111,10 @@ class Builder {
     return this.#stage({ inbox: options });
   }
 
+  exactlyOnce(): this {
+    return this.#stage({ exactlyOnce: true });
+  }
+
   concurrency(
     limit: number,
     options: Omit<NonNullable<Settings["concurrency"]>, "limit"> = {},
@@ -175,6 +180,7 @@ class Builder {
       const parks = parkingPlaces(steps).length > 0 || route.inbox !== undefined;
       return { ...route, steps, ...parks && { parks } };
     });
+    for (const route of routes) if (route.exactlyOnce) checkExactlyOnce(route);
     if (unusedId) routes[routes.length - 1].unusedId = unusedId;
     return routes;
   }

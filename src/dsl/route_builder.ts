@@ -101,6 +101,8 @@ export interface RouteBuilder<
   /** Makes the next route store each message, acknowledge it at once, and run it from the store. */
   // deno-lint-ignore no-explicit-any
   inbox<Message = any>(options?: InboxOptions<Message>): this;
+  /** Makes the next route commit its source's position with its destination's writes, so each record lands once. */
+  exactlyOnce(): this;
   /** Lets the next route run up to `limit` messages, or batches, at once. Equal keys stay in order. */
   concurrency<Message = unknown>(
     limit: number,

@@ -10,6 +10,7 @@ import { engineOf } from "../engine/context/context.ts";
 import { scopeOf } from "../engine/exchange/exchange.ts";
 import { Dropped } from "../engine/exchange/verdict.ts";
 import type { RunningRoute } from "../engine/route/route.ts";
+import type { Checkpoints } from "../state/store.ts";
 
 /**
  * A resource that all adapters of one context share, such as a pool. The first to ask makes it.
@@ -82,4 +83,20 @@ export async function callRoute(
   const { endpoints } = engineOf(caller.context);
   const answer = await endpoints.answer(endpoint, body, caller.headers, caller);
   return answer instanceof Dropped ? { dropped: answer.reason } : { body: answer };
+}
+
+/**
+ * Where a source keeps its position. That is the state store, unless the route has `exactlyOnce()`.
+ * Then it is the destination, and the source gives each message a `position` in place of saving one.
+ * Call it each time that the source starts to read, after taking any lock.
+ *
+ * ```ts ignore
+ * const checkpoints = await checkpointsOf(route);
+ * const last = await checkpoints.get("feeds", route.definition.id);
+ * ```
+ */
+export async function checkpointsOf(route: Route): Promise<Checkpoints> {
+  const running = route as RunningRoute;
+  if (!route.definition.exactlyOnce) return running.context.state;
+  return await (await running.openEpochs()).checkpoints();
 }

@@ -34,5 +34,14 @@ export { requireRouteId } from "../state/require_route_id.ts";
 export { millisecondsOf } from "../values/duration.ts";
 export { type PendingWrite, WriteQueue } from "../values/write_queue.ts";
 export { AckLedger } from "./ack_ledger.ts";
-export { abortExchange, callRoute, sharedIn, timeLeftToStop, wasInterrupted } from "./context.ts";
+export {
+  abortExchange,
+  callRoute,
+  checkpointsOf,
+  sharedIn,
+  timeLeftToStop,
+  wasInterrupted,
+} from "./context.ts";
 export { rules } from "./rules.ts";
+export type { CommitMark, Committer, MessagePosition } from "../api/exactly_once.ts";
+export type { Checkpoints } from "../state/store.ts";

@@ -2,6 +2,7 @@ import type { Destination } from "../api/adapter.ts";
 import type { Exchange } from "../api/exchange.ts";
 import { applyResult } from "../engine/exchange/results.ts";
 import { executionOf } from "../engine/execution/execution.ts";
+import { stage } from "../engine/intake/staging.ts";
 import type { StepDefinition } from "../engine/pipeline/definition.ts";
 import type { AdapterEvents } from "../engine/pipeline/route_events.ts";
 import { makeStep } from "../engine/pipeline/step.ts";
@@ -45,6 +46,10 @@ export function toStep(destination: unknown): StepDefinition {
     compile(place) {
       startWithRoute(adapter, place);
       const events = place.route.events.adapter("to", adapter);
+      if (place.route.definition.exactlyOnce) {
+        place.route.committing = adapter as Destination;
+        return place.wrap(makeStep("to", "exchange", withEvents(stage, events), () => undefined));
+      }
       const alone = withEvents(call, events);
       if (!place.isLast || !(adapter as Destination).sendGrouped) {
         return place.wrap(makeStep("to", "view", alone, applyResult));

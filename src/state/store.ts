@@ -44,4 +44,7 @@ export interface StateStore {
   close(): Promise<void>;
 }
 
+/** The part of a store where a source keeps its position. */
+export type Checkpoints = Pick<StateStore, "get" | "set" | "delete" | "list">;
+
 export const DEFAULT_PAGE_SIZE = 100;

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
-import { closeSync, createReadStream, openSync, writeSync } from "node:fs";
-import { craft } from "@waycraft/waycraft";
-import { csv } from "@waycraft/waycraft/file";
+import { closeSync, createReadStream, openSync, readFileSync, writeSync } from "node:fs";
+import { context, craft } from "@waycraft/waycraft";
+import { csv, jsonl } from "@waycraft/waycraft/file";
 import { postgres } from "@waycraft/waycraft/postgres";
+import { sqliteState } from "@waycraft/waycraft/sqlite";
 import { parse } from "csv-parse";
 import pg from "pg";
 import { sql, withPostgres } from "../support/postgres.ts";
@@ -74,6 +75,30 @@ await withPostgres(({ url }) =>
       ours: () => load().then(() => checkTable),
       theirs: () => upsertByHand(url, input).then(() => checkTable),
     });
+
+    const once = (isOn, destination) => async () => {
+      const route = craft().id(crypto.randomUUID());
+      const source = csv({ path: input, chunked: true, resume: true });
+      const state = sqliteState({ path: path("state.db") });
+      await context().with({ state }).routes(
+        (isOn ? route.exactlyOnce() : route).from(source).to(destination.adapter),
+      ).build().run();
+      return destination.check;
+    };
+    const checkFile = () => assert.equal(readFileSync(output, "utf8").split("\n").length, ROWS + 1);
+    const destinations = {
+      "a file": { adapter: jsonl({ path: output, truncate: true }), check: checkFile },
+      "PostgreSQL": { adapter: db.table("orders", { key: "id" }), check: checkTable },
+    };
+    for (const [name, destination] of Object.entries(destinations)) {
+      await compare({
+        work: `\`exactlyOnce()\` from CSV to ${name}, 1,000,000 rows`,
+        baseline: "the same job without it",
+        atLeast: 0.7,
+        ours: once(true, destination),
+        theirs: once(false, destination),
+      });
+    }
 
     await load();
     await sql(url, "VACUUM ANALYZE orders");

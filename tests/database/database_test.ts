@@ -5,3 +5,4 @@ import "./queries.ts";
 import "./cursors.ts";
 import "./faults.ts";
 import "./transactions.ts";
+import "./exactly_once.ts";

@@ -1,9 +1,12 @@
 // `deno task soak [--seed N] [--minutes M] [--path NAME] [--ack-early]`: runs the durable paths side
 // by side under faults, prints their ledgers, and exits with 1 if anything was lost or grew.
-// With `--model` it checks random routes against the reference interpreter instead.
+// With `--model` it checks random routes against the reference interpreter instead, and with
+// `--exactly-once` it kills jobs that copy rows.
 import process from "node:process";
 import { parseArgs } from "node:util";
 import { checkSeeds } from "../model/run.ts";
+import { startPostgres } from "../support/postgres.ts";
+import { COPY_PATHS, soakCopy } from "./exactly_once.ts";
 import { PATHS, soak } from "./soak.ts";
 
 const MOST_GROWTH = 1.25;
@@ -15,6 +18,7 @@ const { values } = parseArgs({
     "seed": { type: "string", default: "1" },
     "minutes": { type: "string", default: "5" },
     "path": { type: "string", multiple: true, default: PATHS },
+    "exactly-once": { type: "boolean", default: false },
     "model": { type: "boolean", default: false },
     "ack-early": { type: "boolean", default: false },
   },
@@ -32,6 +36,42 @@ if (values.model) {
   const count = await checkSeeds(first, () => Date.now() < endAt);
   console.log(`${count} random jobs, from seed ${first} on, did what the reference says.`);
   process.exit(0);
+}
+
+if (values["exactly-once"]) {
+  const server = await startPostgres();
+  console.log(
+    "| Path | Kills | Option | Rows | Killed | Lost | Repeated | Extra letters |\n" +
+      "| --- ".repeat(8) + "|",
+  );
+  for (const path of COPY_PATHS) {
+    for (
+      const options of [{ rows: 3000, everyBoundary: true }, { rows: 50_000 }, {
+        rows: 50_000,
+        atLeastOnce: true,
+      }]
+    ) {
+      const { kills, lost, repeated, extraLetters } = await soakCopy(path, {
+        url: await server.newDatabase(),
+        seed,
+        ...options,
+      });
+      const [when, option] = [
+        options.everyBoundary ? "at each write" : "at random",
+        options.atLeastOnce ? "off" : "on",
+      ];
+      console.log(
+        `| ${
+          [path, when, option, options.rows * 2, kills, lost, repeated, extraLetters].join(" | ")
+        } |`,
+      );
+      if (lost > 0 || (!options.atLeastOnce && (repeated !== 0 || extraLetters !== 0))) {
+        process.exitCode = 1;
+      }
+    }
+  }
+  await server.remove();
+  process.exit();
 }
 
 console.log(`Soaking ${values.path.join(", ")} for ${minutes} minutes, with seed ${seed}.\n`);

@@ -55,10 +55,11 @@ export function viewsOf(all: readonly RouteDefinition[]): RouteView[] {
       ),
       reaches: consumersOf(step, all),
     }));
-  return all.map(({ id, source, steps, inbox, batch, concurrency, errorHandler }) => ({
+  return all.map(({ id, source, steps, exactlyOnce, inbox, batch, concurrency, errorHandler }) => ({
     id,
     source: targetOf(source) || "function",
     options: [
+      ...exactlyOnce ? ["exactly once"] : [],
       ...inbox ? ["inbox"] : [],
       ...batch ? [`batch ${batch.size}`] : [],
       ...concurrency ? [`concurrency ${concurrency.limit}`] : [],

@@ -6,7 +6,7 @@
  */
 import { RoutecraftError } from "../../../src/errors.ts";
 import { HeadersKeys } from "../../../src/headers.ts";
-import { badOption, pause } from "../../../src/kit/mod.ts";
+import { badOption, type Checkpoints, checkpointsOf, pause } from "../../../src/kit/mod.ts";
 import { paths } from "../../../src/platform/files.ts";
 import { deferred } from "../../../src/values/maybe_promise.ts";
 import { fileError, isSystemFault } from "../file_error.ts";
@@ -61,9 +61,9 @@ class Arrivals {
   /** Files end one at a time, so that `onFileEnd` never overlaps itself. */
   #lastEnd: Promise<unknown> = Promise.resolve();
 
-  constructor(run: Subscription) {
+  constructor(run: Subscription, checkpoints: Checkpoints) {
     this.#run = run;
-    this.#states = new FileStates(run);
+    this.#states = new FileStates(run, checkpoints);
   }
 
   async start(): Promise<string[]> {
@@ -236,9 +236,11 @@ const throwWorded = (path: string) => (cause: unknown): never => {
 export async function takeArrivals(run: Subscription, onReady: () => void): Promise<void> {
   const { resume, done, watch } = run.settings;
   if (resume) checkCanResume(run);
-  // With `done`, replicas share the files by a lease on each.
-  const lock = resume && !done ? await lockForResume(run) : undefined;
-  const arrivals = new Arrivals(run);
+  // With `done`, replicas share the files by a lease on each, unless they must commit in turn.
+  const lock = (resume && !done) || run.route.definition.exactlyOnce
+    ? await lockForResume(run)
+    : undefined;
+  const arrivals = new Arrivals(run, await checkpointsOf(run.route));
   const files = await arrivals.start();
   onReady();
   try {

@@ -1,5 +1,5 @@
-import type { Settle, Settlement } from "../../../src/api/adapter.ts";
-import { AckLedger, wasInterrupted } from "../../../src/kit/mod.ts";
+import type { MessageOptions, Settle, Settlement } from "../../../src/api/adapter.ts";
+import { AckLedger, type MessagePosition, wasInterrupted } from "../../../src/kit/mod.ts";
 import { WaitGroup } from "../../../src/values/wait_group.ts";
 import type { Subscription } from "../read/subscription.ts";
 import type { Checkpoint } from "../resume/checkpoints.ts";
@@ -44,10 +44,18 @@ export class Progress {
   readonly uncounted = { completed: 0, failed: 0, dropped: 0 };
   readonly #run: Subscription;
   readonly #ledger: AckLedger<() => void>;
+  readonly #positionOf: ((value: () => FileState) => MessagePosition) | undefined;
   readonly #spans: Span[] = [];
   readonly #unsettled = new WaitGroup();
 
-  constructor(run: Subscription, state: FileState, save: (state: FileState) => Promise<void>) {
+  /** `positionOf` is given under `exactlyOnce()`, where the state moves with the messages. */
+  constructor(
+    run: Subscription,
+    state: FileState,
+    save: (state: FileState) => Promise<void>,
+    positionOf?: (value: () => FileState) => MessagePosition,
+  ) {
+    this.#positionOf = positionOf;
     this.state = state;
     this.#run = run;
     this.#ledger = new AckLedger(run.context, state.path, (advance) => {
@@ -84,6 +92,30 @@ export class Progress {
         this.#unsettled.done();
       };
     };
+  }
+
+  /** Under `exactlyOnce()`: the options that a message of the latest `track` is sent with. */
+  withPosition(
+    options: MessageOptions | undefined,
+    index: number,
+    after: (index: number) => Partial<FileState>,
+  ): MessageOptions | undefined {
+    if (!this.#positionOf) return options;
+    const last = this.#spans.at(-1)!;
+    const position = this.#positionOf(() => {
+      const state = { ...this.state, ...after(index) };
+      for (const span of this.#spans.slice(0, this.#spans.indexOf(last) + 1)) {
+        const outcomes = span.outcomes.subarray(
+          span.counted,
+          span === last ? index + 1 : undefined,
+        );
+        for (const outcome of outcomes) state[OUTCOMES[outcome]]++;
+        state.records += outcomes.length;
+      }
+      return state;
+    });
+    position.onEnd = (outcome) => last.outcomes[index] = OUTCOMES.indexOf(outcome);
+    return { ...options, position };
   }
 
   /** Resolves when every message has ended, and `state` says so. */

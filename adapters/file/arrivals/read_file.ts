@@ -38,15 +38,17 @@ async function offerAll(
   if (start >= end) return true;
   const { run } = read;
   const { offer } = run;
+  const afterOwn = (index: number): Partial<FileState> => after(start + index);
   const settleOf = read.progress.track(
     end - start,
-    (index) => after(start + index),
+    afterOwn,
     (index) => `Line ${records[start + index].line}`,
   );
   for (let at = start; at < end; at++) {
     if (run.isStopped || read.isStopped) return false;
     const { body, headers, error } = records[at];
-    const room = offer(body, headers, settleOf(at - start), error ? { error } : undefined);
+    const options = read.progress.withPosition(error ? { error } : undefined, at - start, afterOwn);
+    const room = offer(body, headers, settleOf(at - start), options);
     if (room instanceof Promise) await room;
   }
   return true;
@@ -103,7 +105,12 @@ async function readAsOne(read: FileRead, input: Input): Promise<boolean> {
   const headers = { [HeadersKeys.FILE_PATH]: path, [HeadersKeys.FILE_CONTENT_HASH]: hash };
   const settle = progress.track(1, () => ({ hash }), () => "The message")(0);
   // With `failed`, the file itself is kept, and a dead letter would be a second copy.
-  await run.offer(body, headers, settle, { redelivers: !!run.settings.failed });
+  await run.offer(
+    body,
+    headers,
+    settle,
+    progress.withPosition({ redelivers: !!run.settings.failed }, 0, () => ({ hash })),
+  );
   return true;
 }
 

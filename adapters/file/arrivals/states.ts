@@ -1,3 +1,4 @@
+import type { Checkpoints, MessagePosition } from "../../../src/kit/mod.ts";
 import { isBadData } from "../file_error.ts";
 import { HAS_RUN, keyOf, positionIn, VersionedSpace } from "../resume/checkpoints.ts";
 import type { Subscription } from "../read/subscription.ts";
@@ -16,11 +17,11 @@ export class FileStates {
   readonly #stale = new Set<string>();
   #hasRun = false;
 
-  constructor(run: Subscription) {
-    const { context, route: { definition }, settings: { resume, done } } = run;
+  constructor(run: Subscription, checkpoints: Checkpoints) {
+    const { route: { definition }, settings: { resume, done } } = run;
     this.space = `file-arrivals:${definition.named ? definition.id : ""}`;
     this.#run = run;
-    this.#stored = resume || done ? new VersionedSpace(context.state, this.space) : undefined;
+    this.#stored = resume || done ? new VersionedSpace(checkpoints, this.space) : undefined;
   }
 
   keyOf(path: string): string {
@@ -36,6 +37,10 @@ export class FileStates {
   async set(state: FileState): Promise<void> {
     if (!this.#stored) this.#inMemory.set(state.path, { ...state });
     await this.#stored?.set(this.keyOf(state.path), state);
+  }
+
+  positionOf(path: string, value: () => FileState): MessagePosition {
+    return this.#stored!.positionOf(this.keyOf(path), value);
   }
 
   /** Drops the state of a file that has left. The outputs may now be the only copy of its rows. */

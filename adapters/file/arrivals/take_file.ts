@@ -89,10 +89,12 @@ export class FileTake {
   ): Promise<FileState | Taken> {
     const [run, { path }] = [this.#run, this.#arrival];
     const state = { path, file: stat.version, records: 0, completed: 0, failed: 0, dropped: 0 };
+    const { exactlyOnce } = run.route.definition;
     const progress = new Progress(
       run,
       state,
-      (now) => read.isStopped ? Promise.resolve() : this.#states.set(now),
+      (now) => read.isStopped || exactlyOnce ? Promise.resolve() : this.#states.set(now),
+      exactlyOnce ? (value) => this.#states.positionOf(path, value) : undefined,
     );
     const staysUnchanged = (): Promise<boolean> => this.#staysUnchanged(stat);
     const read: FileRead = { run, path, progress, earlier, isStopped: false, staysUnchanged };

@@ -1,9 +1,10 @@
 import type { Route } from "../../../src/api/adapter.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
-import type { Offer } from "../../../src/kit/mod.ts";
+import type { MessagePosition, Offer } from "../../../src/kit/mod.ts";
 import { HeadersKeys } from "../../../src/headers.ts";
 import { fileError } from "../file_error.ts";
 import type { Reading } from "../format.ts";
+import type { Checkpoint } from "../resume/checkpoints.ts";
 import type { Storage } from "../storage/storage.ts";
 import type { FileFinder } from "./glob.ts";
 
@@ -16,6 +17,8 @@ export interface Subscription extends Omit<Reading, "path"> {
   signal: AbortSignal;
   /** Whether `signal` has aborted. Asking the signal for each record shows in a profile. */
   isStopped: boolean;
+  /** Under `exactlyOnce()`: the checkpoints, which move with the messages and are not saved apart. */
+  checkpoints?: { positionOf(key: string, value: () => Checkpoint): MessagePosition };
   storage: Storage;
   finder: FileFinder;
 }

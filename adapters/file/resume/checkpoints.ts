@@ -1,6 +1,6 @@
+import { type Checkpoints, type MessagePosition, newerFormat } from "../../../src/kit/mod.ts";
 import { paths, sha256 } from "../../../src/platform/files.ts";
-import { newerFormat } from "../../../src/kit/mod.ts";
-import { DEFAULT_PAGE_SIZE, type StateStore } from "../../../src/state/store.ts";
+import { DEFAULT_PAGE_SIZE } from "../../../src/state/store.ts";
 import type { Mark } from "../read/batch.ts";
 import { type Input, piecesOf } from "../read/input.ts";
 
@@ -45,10 +45,10 @@ export async function positionIn(
 
 /** Values of one format in one space of the store, each with the format's version. */
 export class VersionedSpace<Value extends object> {
-  readonly #state: StateStore;
+  readonly #state: Checkpoints;
   readonly #space: string;
 
-  constructor(state: StateStore, space: string) {
+  constructor(state: Checkpoints, space: string) {
     this.#state = state;
     this.#space = space;
   }
@@ -69,6 +69,11 @@ export class VersionedSpace<Value extends object> {
 
   set(key: string, value: Value): Promise<void> {
     return this.#state.set(this.#space, key, { version: VERSION, ...value });
+  }
+
+  /** What a message gives under `exactlyOnce()`, in place of a later `set`. */
+  positionOf(key: string, value: () => Value): MessagePosition {
+    return { space: this.#space, key, value: () => ({ version: VERSION, ...value() }) };
   }
 
   async delete(key: string): Promise<void> {

@@ -1,3 +1,4 @@
+import type { MessageOptions } from "../../../src/api/adapter.ts";
 import type { AckLedger } from "../../../src/kit/mod.ts";
 import { sha256 } from "../../../src/platform/files.ts";
 import type { FileRecord } from "../format.ts";
@@ -6,7 +7,15 @@ import type { Input } from "../read/input.ts";
 import { batchesOf } from "../read/record_reader.ts";
 import type { Subscription } from "../read/subscription.ts";
 import { withInput } from "../read/whole.ts";
-import { type Checkpoint, digestOf, inodeOf, type Position, positionIn } from "./checkpoints.ts";
+import {
+  type Checkpoint,
+  digestOf,
+  inodeOf,
+  keyOf,
+  type Position,
+  positionIn,
+  toCheckpoint,
+} from "./checkpoints.ts";
 
 /**
  * What is known of a file's writer. One that is `writing` may be inside a record. One that is
@@ -34,7 +43,8 @@ export class Follower {
    */
   async readOn(input: Input, writer: Writer, isIntact?: () => Promise<boolean>): Promise<void> {
     const run = this.#run;
-    const { offer } = run;
+    const { offer, checkpoints } = run;
+    const key = keyOf(this.#path);
     const inode = inodeOf(input);
     const from = this.position ?? { ...START, hash: sha256(), inode };
     let { unfinished } = from;
@@ -58,9 +68,17 @@ export class Follower {
           const settle = settleOf(at, redelivers);
           const isRepeat = unfinished && this.#isRepeat(batch, unfinished, records[at], redelivers);
           unfinished = undefined;
+          let options: MessageOptions | undefined = error ? { error, redelivers } : undefined;
+          if (checkpoints) {
+            const position = checkpoints.positionOf(
+              key,
+              () => toCheckpoint(positionAfter(batch, at, inode)),
+            );
+            options = options ? { ...options, position } : { position };
+          }
           const room = isRepeat
             ? settle?.({ ack: !redelivers })
-            : offer(body, headers, settle, error ? { error, redelivers } : undefined);
+            : offer(body, headers, settle, options);
           if (room instanceof Promise) await room;
         }
       }

@@ -1,4 +1,4 @@
-import { AckLedger, pause } from "../../../src/kit/mod.ts";
+import { AckLedger, checkpointsOf, pause } from "../../../src/kit/mod.ts";
 import { startsAsGzip } from "../gzip/streams.ts";
 import { FileInput } from "../read/input.ts";
 import { checkedForOverwrite } from "../read/overwrite_check.ts";
@@ -35,7 +35,8 @@ function ledgerFor({ run, checkpoints, ledgers }: Job, path: string): AckLedger<
   const ledger = new AckLedger<Position>(
     run.context,
     path,
-    (position) => checkpoints.set(keyOf(path), toCheckpoint(position)),
+    (position) =>
+      run.checkpoints ? Promise.resolve() : checkpoints.set(keyOf(path), toCheckpoint(position)),
   );
   if (!run.settings.watch) {
     for (const other of ledgers) if (other.isIdle) ledgers.delete(other);
@@ -50,10 +51,14 @@ export async function resumeFiles(
   findFiles: () => Promise<string[]>,
   onReady: () => void,
 ): Promise<void> {
-  const { context, route } = run;
+  const { route } = run;
   const { id } = route.definition;
   const lock = await lockForResume(run);
-  const checkpoints = new VersionedSpace<Checkpoint>(context.state, `file-checkpoints:${id}`);
+  const checkpoints = new VersionedSpace<Checkpoint>(
+    await checkpointsOf(route),
+    `file-checkpoints:${id}`,
+  );
+  if (route.definition.exactlyOnce) run.checkpoints = checkpoints;
   const job: Job = { run, checkpoints, stored: await checkpoints.all(), ledgers: new Set() };
   const files = await findFiles();
   await decideStart(job, files);

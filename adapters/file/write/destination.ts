@@ -11,6 +11,7 @@ import { readWhole, withInput } from "../read/whole.ts";
 import { checkComputedPath, checkInside } from "../safe_path.ts";
 import { storageIn } from "../storage/local.ts";
 import type { Appender } from "./appender.ts";
+import { FileCommitter } from "./committer.ts";
 import { contentOf, isStream, packed } from "./content.ts";
 import { outputsIn, type Writer } from "./outputs.ts";
 
@@ -135,6 +136,9 @@ export function fileDestination(
       appender.flush();
       await written;
     },
+    committer: appends && !isStdout && typeof path === "string"
+      ? (context, route) => new FileCommitter(context, route, pathFor(undefined), format, settings)
+      : undefined,
     sendGrouped: appends
       ? (exchange) => appenderFor(exchange).add(exchange.body, format)
       : undefined,

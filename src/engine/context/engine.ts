@@ -1,3 +1,4 @@
+import type { CommittingRoute, RouteEpochs, Shared } from "../route/shared.ts";
 import type { ParkingService } from "../stored/parked/service.ts";
 import type { CraftContext, Totals } from "../../api/context.ts";
 import type { DeadLetters } from "../../api/dead_letters.ts";
@@ -13,7 +14,6 @@ import type { RouteRuntime } from "../pipeline/route_runtime.ts";
 import { Endpoints } from "../route/endpoints.ts";
 import { ForcedStop } from "../route/forced_stop.ts";
 import { RunningRoute } from "../route/route.ts";
-import type { Shared } from "../route/shared.ts";
 import { createDeadLetters, type ReplayTarget } from "../stored/dead_letters.ts";
 import { LetterStore } from "../stored/letter_store.ts";
 import { Lifecycle, type LifecycleTarget } from "./lifecycle.ts";
@@ -58,6 +58,11 @@ export class Engine implements Shared, ReplayTarget, LifecycleTarget {
   parking(): Promise<ParkingService> {
     return this.loadedParking ??= import("../stored/parked/service.ts")
       .then(({ ParkingService }) => new ParkingService(this));
+  }
+
+  async openEpochs(route: CommittingRoute): Promise<RouteEpochs> {
+    const { Epochs } = await import("../stored/exactly_once/epochs.ts");
+    return new Epochs(route, this.#letters);
   }
 
   /** Warns of messages that wait at a place which a deploy has removed, even if it was the last. */

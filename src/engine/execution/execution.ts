@@ -58,6 +58,8 @@ export class Execution extends Scope implements Completion {
   reason: string | undefined = undefined;
   /** The id under which it, or an execution that it waited for, was parked. */
   parked: string | undefined = undefined;
+  /** For a batch under `exactlyOnce()`: the bodies that it has sent. */
+  declare staged?: unknown[];
   /** Whether `error()` recovered it. */
   recovered = false;
   /** How often `error()` has recovered it, or an execution that it waited for. */

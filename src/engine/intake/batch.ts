@@ -92,6 +92,11 @@ function start(
 }
 
 function settle(members: Member[], execution: Execution): Promise<void> | undefined {
+  if (execution.route.definition.exactlyOnce) {
+    const batch = members.map(({ message }) => message);
+    for (const message of batch) message.batch = batch;
+    batch[0].staged = execution.staged;
+  }
   const storing = members.map(({ message }) => message.onEnd(execution)).filter(Boolean);
   return storing.length > 0 ? Promise.all(storing).then(() => {}) : undefined;
 }

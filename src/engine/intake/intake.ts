@@ -36,7 +36,12 @@ export function createIntake(
     if (route.refusal) return refuse(message, route.refusal);
     if (toInbox && isNew(message)) return toInbox(message);
     if (isFull(message)) return refuse(message, overflow ??= tooMany(route, limit));
+    const { epochs } = route;
+    const broken = epochs?.admit(message);
+    if (broken) return refuse(message, broken);
     const room = queue ? queue.add(message) : message.start();
+    const commit = epochs?.room();
+    if (commit) return roomAfter(commit, room, message);
     // A calling route paces itself, and has no use for room.
     if (message.options?.parent) return room ?? message.asExchange();
     if (acknowledgements.backlog) return roomAfter(waitForBacklog(), room, message);
@@ -81,7 +86,7 @@ function roomAfter(
   return pause.then(() => room ?? message.asExchange());
 }
 
-export function refuse(message: Message, error: RoutecraftError): Promise<Exchange> {
+export function refuse(message: Message, error: unknown): Promise<Exchange> {
   message.refuse(error);
   // A source that ignores the refusal would otherwise loop without ever yielding.
   return roomAfter(nextTurn(), undefined, message);

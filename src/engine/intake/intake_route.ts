@@ -20,6 +20,16 @@ export interface Original {
   resumeAt?: string;
 }
 
+/** Under `exactlyOnce()`: takes each message in order, and settles it after a commit. */
+export interface EpochIntake {
+  /** Gives the reason if the message must be refused. */
+  admit(message: object): unknown;
+  /** A promise of room, while too much waits for a commit. */
+  room(): Promise<void> | undefined;
+  onEnd(message: object, ending: Ending): void;
+  onRefused(error: unknown): void;
+}
+
 /** What the intake and its messages may use of their route. */
 export interface IntakeRoute extends RouteRuntime {
   readonly pipeline: Pipeline;
@@ -34,6 +44,7 @@ export interface IntakeRoute extends RouteRuntime {
   readonly gate: Promise<void> | undefined;
   /** Why new messages are turned away, once they are. */
   readonly refusal: RoutecraftError | undefined;
+  readonly epochs: EpochIntake | undefined;
   /** How many messages failed and are nobody's to try again. */
   notKept: number;
   /** Settles as `work` does, or rejects when a stop passes its deadline. */

@@ -21,13 +21,18 @@ import type { Ending, IntakeRoute, Original } from "./intake_route.ts";
  * that asks for its scope. A message that runs straight through settles without one.
  */
 export class Message implements Owner, ScopeRef, Completion {
-  readonly body: unknown;
+  body: unknown;
   readonly headers: ExchangeHeaders | undefined;
   readonly options: DeliveryOptions | undefined;
   /** The exchange that `handler` resolves with. */
   exchange: Exchange | undefined = undefined;
   /** Its `concurrency` key. */
   key: unknown = undefined;
+  /** Under `exactlyOnce()`: the bodies that it has sent, how it ended, and the others of its batch. */
+  declare staged?: unknown[] | undefined;
+  declare stagedSize?: number;
+  declare ending?: Ending | undefined;
+  declare batch?: readonly Message[] | undefined;
   readonly depth: number;
   readonly #route: IntakeRoute;
   readonly #settle: Settle | undefined;
@@ -36,6 +41,7 @@ export class Message implements Owner, ScopeRef, Completion {
   readonly #original: unknown;
   #execution: Execution | undefined;
   #outcome: Outcome | undefined;
+  #isSettled = false;
 
   constructor(
     route: IntakeRoute,
@@ -63,6 +69,18 @@ export class Message implements Owner, ScopeRef, Completion {
   /** Whether it will fail before its first step. */
   get isDoomed(): boolean {
     return this.isBadRecord || this.options?.failure !== undefined;
+  }
+
+  /** What its dead letter would hold, unless it can have none. */
+  get original(): Original | undefined {
+    if (!this.#keepsLetter) return undefined;
+    const { resumeAt } = this.options ?? {};
+    return {
+      body: this.#original,
+      headers: this.headers,
+      badRecord: this.isBadRecord,
+      ...resumeAt && { resumeAt },
+    };
   }
 
   get aborted(): ScopeRef["aborted"] {
@@ -104,8 +122,8 @@ export class Message implements Owner, ScopeRef, Completion {
   }
 
   /** Fails the message before its first step, through the route's `error()`. */
-  fail(error: unknown): Promise<Exchange> | undefined {
-    return this.#run(pipelineOf(this.#route, [controlStep("from", () => {
+  fail(error: unknown, operation = "from"): Promise<Exchange> | undefined {
+    return this.#run(pipelineOf(this.#route, [controlStep(operation, () => {
       throw error;
     })]));
   }
@@ -123,7 +141,8 @@ export class Message implements Owner, ScopeRef, Completion {
 
   /** Settles the message as failed and unacknowledged, without running it. */
   refuse(error: unknown): void {
-    this.#finish(false, {
+    this.#route.epochs?.onRefused(error);
+    this.finish(false, {
       exchange: this.asExchange(),
       outcome: "failed",
       error,
@@ -135,21 +154,37 @@ export class Message implements Owner, ScopeRef, Completion {
   acknowledgeStored(id: string, isRepeat: boolean): void {
     const exchange = this.asExchange();
     const [outcome, reason] = isRepeat ? ["dropped", "duplicate"] as const : ["completed"] as const;
-    this.#finish(true, { exchange, outcome, error: undefined, reason, parked: id });
+    this.finish(true, { exchange, outcome, error: undefined, reason, parked: id });
+  }
+
+  /** Makes a message that has ended, and has not settled, ready to run again. */
+  reset(): void {
+    this.exchange =
+      this.#execution =
+      this.#outcome =
+      this.staged =
+      this.ending =
+      this.batch =
+        undefined;
+    if (this.#keepsLetter) this.body = copy(this.#original);
   }
 
   onEnd(ending: Ending): void | Promise<void> {
-    if (ending.outcome !== "failed") return this.#finish(true, ending);
+    if (this.#route.epochs) {
+      this.#outcome = ending.outcome;
+      return this.#route.epochs.onEnd(this, ending);
+    }
+    if (ending.outcome !== "failed") return this.finish(true, ending);
     if (this.#keepsLetter && !this.#route.forcedStop) return this.#storeLetter(ending);
     if (!this.#keepsLetter && !(this.options?.caller || this.options?.redelivers)) {
       this.#route.notKept++;
     }
-    this.#finish(false, ending);
+    this.finish(false, ending);
   }
 
   onDone(verdict: Verdict): void {
     if (this.#execution || verdict) return this.scope.onDone(verdict);
-    this.#finish(true, {
+    this.onEnd({
       exchange: this.exchange!,
       outcome: "completed",
       error: undefined,
@@ -173,19 +208,15 @@ export class Message implements Owner, ScopeRef, Completion {
   }
 
   async #storeLetter(ending: Ending): Promise<void> {
-    const original: Original = {
-      body: this.#original,
-      headers: this.headers,
-      badRecord: this.isBadRecord,
-    };
-    if (this.options?.resumeAt) original.resumeAt = this.options.resumeAt;
-    const stored = await this.#route.storeLetter(original, ending);
+    const stored = await this.#route.storeLetter(this.original!, ending);
     if (!stored) this.#route.notKept++;
-    this.#finish(stored, ending);
+    this.finish(stored, ending);
   }
 
-  #finish(ack: boolean, ending: Ending): void {
-    if (this.#outcome) return;
+  /** Counts the message and tells its source. Only the first call counts. */
+  finish(ack: boolean, ending: Ending): void {
+    if (this.#isSettled) return;
+    this.#isSettled = true;
     const outcome = this.#outcome = ending.outcome!;
     const route = this.#route;
     // A parked message is counted when it has gone on and ended.

@@ -67,6 +67,8 @@ export interface RouteRuntime {
   /** Starts a destination before the first message. */
   addDestination(destination: Pick<Destination, "start">): void;
   addPipeline(pipeline: Pipeline): void;
+  /** Under `exactlyOnce()`, the destination that its `to()` stages bodies for. */
+  committing: Destination | undefined;
   /** The places where its parked messages go on, by name. */
   readonly resumePoints: Map<string, ResumePoint>;
   /** Stores the exchange. The step must return the verdict that this resolves with. */

@@ -23,7 +23,7 @@ import type { Pacer } from "../pipeline/pacer.ts";
 import { RouteEmitter } from "../pipeline/route_events.ts";
 import type { Abandonable, ParkRequest, Pipeline, ResumePoint } from "../pipeline/route_runtime.ts";
 import { makeStep } from "../pipeline/step.ts";
-import type { Parking, Shared } from "./shared.ts";
+import type { Parking, RouteEpochs, Shared } from "./shared.ts";
 
 /** A route's state in one context. */
 export class RunningRoute implements Route, IntakeRoute {
@@ -49,6 +49,9 @@ export class RunningRoute implements Route, IntakeRoute {
   forcedStop: RoutecraftError | undefined = undefined;
   gate: Promise<void> | undefined = undefined;
   refusal: RoutecraftError | undefined = undefined;
+  committing: Destination | undefined = undefined;
+  epochs: RouteEpochs | undefined = undefined;
+  interruptSource: (error: unknown) => void = () => {};
   withoutRoom = 0;
   notKept = 0;
   readonly #shared: Shared;
@@ -58,6 +61,7 @@ export class RunningRoute implements Route, IntakeRoute {
   readonly #pipelines: Pipeline[] = [];
   readonly #warnings = new Set<string>();
   #parking: Parking | undefined;
+  #openingEpochs: Promise<RouteEpochs> | undefined;
 
   constructor(definition: RouteDefinition, shared: Shared) {
     this.id = definition.id;
@@ -74,6 +78,9 @@ export class RunningRoute implements Route, IntakeRoute {
       const start = async (): Promise<void> =>
         (this.#parking = await shared.parking()).addRoute(this);
       this.addDestination({ start });
+    }
+    if (definition.exactlyOnce) {
+      this.addDestination({ start: async () => await (await this.openEpochs()).ready() });
     }
     this.pipeline = this.#compile();
     this.offer = createIntake(
@@ -108,6 +115,12 @@ export class RunningRoute implements Route, IntakeRoute {
 
   park(exchange: Exchange, request: ParkRequest): Promise<Verdict> {
     return this.#parking!.park(this, exchange, request);
+  }
+
+  openEpochs(): Promise<RouteEpochs> {
+    return this.#openingEpochs ??= this.#shared.openEpochs(this).then((epochs) =>
+      this.epochs = epochs
+    );
   }
 
   warn(warning: string): void {

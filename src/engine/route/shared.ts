@@ -2,8 +2,9 @@ import type { Route, Settlement } from "../../api/adapter.ts";
 import type { CraftContext, Totals } from "../../api/context.ts";
 import type { Exchange } from "../../api/exchange.ts";
 import type { Emitter } from "../../events/emitter.ts";
+import type { Checkpoints } from "../../state/store.ts";
 import type { Verdict } from "../exchange/verdict.ts";
-import type { Ending, IntakeRoute, Original } from "../intake/intake_route.ts";
+import type { Ending, EpochIntake, IntakeRoute, Original } from "../intake/intake_route.ts";
 import type { Message } from "../intake/message.ts";
 import type { Offer } from "../intake/offer.ts";
 import type { Pacer } from "../pipeline/pacer.ts";
@@ -19,6 +20,18 @@ export interface Parking {
   toInbox(route: ParkingRoute, message: Message): Promise<Exchange>;
   park(route: ParkingRoute, exchange: Exchange, request: ParkRequest): Promise<Verdict>;
 }
+
+export interface RouteEpochs extends EpochIntake {
+  /** Reads the last commit, and gives its checkpoints. From here on the source may send. */
+  checkpoints(): Promise<Checkpoints>;
+  /** The same for a replay, which must not disturb a source that runs. */
+  ready(): Promise<void>;
+}
+
+export type CommittingRoute = IntakeRoute & Route & {
+  /** Ends the source's run as if it had thrown this error. */
+  interruptSource(error: unknown): void;
+};
 
 export type ParkingRoute = IntakeRoute & Route & {
   readonly offer: Offer;
@@ -37,6 +50,8 @@ export interface Shared {
   readonly watchCall: RouteRuntime["watchCall"];
   /** It is loaded on first need, so that a program that parks nothing does not pay for it. */
   parking(): Promise<Parking>;
+  /** Makes what commits for a route with `exactlyOnce()`. It too is loaded on first need. */
+  openEpochs(route: CommittingRoute): Promise<RouteEpochs>;
   /** Resolves with whether the message is safely stored. It never rejects. */
   storeLetter(route: RouteRuntime, original: Original, ending: Ending): Promise<boolean>;
 }

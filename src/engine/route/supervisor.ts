@@ -91,6 +91,9 @@ export class Supervisor {
       return route.offer(body, headers, settle, options);
     });
 
+    const interrupted = deferred();
+    interrupted.promise.catch(() => {});
+    route.interruptSource = interrupted.reject;
     const lifetime = source.subscribe(route.context, handler, controller, onReady, route);
     const { signalsReady = source.subscribe.length >= 4 } = source;
     if (!signalsReady) this.#markReady();
@@ -108,7 +111,7 @@ export class Supervisor {
       );
     });
     this.closed = settled.catch(() => {});
-    await Promise.race([settled, whenAborted(controller.signal)]);
+    await Promise.race([settled, whenAborted(controller.signal), interrupted.promise]);
     this.#markReady();
     if (!this.#stopping.signal.aborted) this.#finish("finished");
   }

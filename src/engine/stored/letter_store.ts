@@ -1,6 +1,7 @@
 import type { Settlement } from "../../api/adapter.ts";
 import type { CraftContext } from "../../api/context.ts";
 import type { DeadLetter } from "../../api/dead_letters.ts";
+import type { Exchange } from "../../api/exchange.ts";
 import { fieldOf, messageOf, noSuchLetter } from "../../errors.ts";
 import { HeadersKeys } from "../../headers.ts";
 import { redactText } from "../../logging/redact.ts";
@@ -27,22 +28,8 @@ export class LetterStore {
   /** Resolves with whether the message is safely stored. */
   async add(route: RouteRuntime, original: Original, ending: Ending): Promise<boolean> {
     const { exchange } = ending;
-    const { CORRELATION_ID } = HeadersKeys;
     try {
-      const failure = failureOf(ending);
-      const letter: DeadLetter = {
-        version: versionFor(original),
-        id: sortableId(),
-        routeId: route.id,
-        ...original,
-        headers: { [CORRELATION_ID]: exchange.headers[CORRELATION_ID], ...original.headers },
-        attempts: 1,
-        failedAt: failure.lastFailedAt,
-        ...failure,
-      };
-      await this.#context.state.set(LETTERS, letter.id, letter);
-      this.added++;
-      route.events.topic("deadLetter:stored").emit({ routeId: route.id, id: letter.id }, exchange);
+      await this.put(route, this.make(route, original, ending), exchange);
       return true;
     } catch (error) {
       const what = "The failed message could not be stored, and stays unacknowledged";
@@ -50,6 +37,27 @@ export class LetterStore {
       this.#context.emit("error", { error, route, exchange });
       return false;
     }
+  }
+
+  make(route: RouteRuntime, original: Original, ending: Ending): DeadLetter {
+    const { CORRELATION_ID } = HeadersKeys;
+    const failure = failureOf(ending);
+    return {
+      version: versionFor(original),
+      id: sortableId(),
+      routeId: route.id,
+      ...original,
+      headers: { [CORRELATION_ID]: ending.exchange.headers[CORRELATION_ID], ...original.headers },
+      attempts: 1,
+      failedAt: failure.lastFailedAt,
+      ...failure,
+    };
+  }
+
+  async put(route: RouteRuntime, letter: DeadLetter, exchange?: Exchange): Promise<void> {
+    await this.#context.state.set(LETTERS, letter.id, letter);
+    this.added++;
+    route.events.topic("deadLetter:stored").emit({ routeId: route.id, id: letter.id }, exchange);
   }
 
   async get(id: string): Promise<DeadLetter | undefined> {
