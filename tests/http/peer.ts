@@ -7,7 +7,12 @@ export async function startPeer(answer = (response) => response.end()) {
   const peer = { requests: [], answer };
   const server = createServer(async (request, response) => {
     const chunks = [];
-    for await (const chunk of request) chunks.push(...chunk);
+    try {
+      for await (const chunk of request) chunks.push(...chunk);
+    } catch {
+      // The client has hung up, as a source does when it is stopped.
+      return;
+    }
     const { method, url, headers } = request;
     const text = new TextDecoder().decode(Uint8Array.from(chunks));
     peer.requests.push({
