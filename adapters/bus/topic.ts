@@ -97,6 +97,7 @@ export function topic(
   const adapter: Source & Destination = {
     adapterId: "routecraft.adapter.topic",
     address,
+    endless: true,
     checkRole(role) {
       if (role !== "source" || address) return;
       const problem = "a source's name cannot be computed";

@@ -3,6 +3,7 @@ import type { CraftContext } from "../../src/api/context.ts";
 import { offerOf, sharedIn, wasInterrupted, whenAborted } from "../../src/kit/mod.ts";
 import { show } from "../../src/errors.ts";
 import { HeadersKeys } from "../../src/headers.ts";
+import { quickHash } from "../../src/values/fingerprint.ts";
 import type { Bus } from "./bus.ts";
 import { inboundHeaders } from "./headers.ts";
 import { payloadBytes, type PayloadCodec } from "./payload.ts";
@@ -20,6 +21,7 @@ function routeRunner(
   codec: PayloadCodec,
 ): Runner {
   const offer = offerOf(handler);
+  const { parks } = route.definition;
   return {
     batches: route.definition.batch !== undefined,
     flush: () => route.flush(),
@@ -32,18 +34,23 @@ function routeRunner(
       headers[HeadersKeys.EVENT_PUBLISHED_AT] = event.publishedAt;
       if (event.key !== undefined) headers[HeadersKeys.EVENT_KEY] = event.key;
       let body: unknown;
-      let options = REDELIVERS;
+      let isUnreadable = false;
+      // Another program may give two events one id, so the payload is part of it.
+      let options = parks
+        ? { ...REDELIVERS, id: `${event.eventId} ${quickHash(String(event.payload))}` }
+        : REDELIVERS;
       try {
         body = codec.decode(event.payload);
       } catch (error) {
         body = payloadBytes(event.payload);
         options = { ...REDELIVERS, error };
+        isUnreadable = true;
       }
       const room = offer(body, headers, (settlement) => {
         const { ack, error } = settlement;
         if (ack) subscription.succeeded(delivery);
         else if (wasInterrupted(route, settlement)) subscription.interrupted();
-        else subscription.failed(delivery, error, options !== REDELIVERS);
+        else subscription.failed(delivery, error, isUnreadable);
       }, options);
       return room instanceof Promise ? room : undefined;
     },

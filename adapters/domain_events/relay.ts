@@ -60,6 +60,7 @@ export function outboxRelay<Router extends EventRouter = EventRouter>(
 
   return {
     adapterId: "routecraft.adapter.outbox",
+    endless: true,
     async subscribe(context, handler, { signal }, onReady, route) {
       const retrying = storageRetrier(context, route, signal, onReady);
       /** The claims that are not finished. All but the newest only wait for slow events. */

@@ -64,7 +64,7 @@ export async function relayBatch(rows: OutboxRow[], given: Relaying): Promise<vo
         claim.failed({ position, waitMs, error: message });
       }
       unsettled.done();
-    }, { error, redelivers: attempt < retry.maxAttempts });
+    }, { error, id: event.id, redelivers: attempt < retry.maxAttempts });
   };
 
   for (let round = linesOf(rows); round.length > 0 && mayGoOn(); round = nextRound) {

@@ -2,6 +2,7 @@ import type { CraftContext } from "../../src/api/context.ts";
 import type { Route } from "../../src/api/adapter.ts";
 import { fieldOf, messageOf } from "../../src/errors.ts";
 import { backoffAfter, pause } from "../../src/kit/mod.ts";
+import { isNewerFormat } from "../../src/state/codec.ts";
 
 const BACKOFF = { backoffMs: 100, exponential: true, maxBackoffMs: 5000, jitter: 0.2 };
 
@@ -9,7 +10,7 @@ const BACKOFF = { backoffMs: 100, exponential: true, maxBackoffMs: 5000, jitter:
 function isPermanent(error: unknown): boolean {
   const code = fieldOf(error, "code");
   return code === "RC5003" ||
-    (code === "RC6005" && /format version .* newer/.test(messageOf(error)));
+    isNewerFormat(error);
 }
 
 /**

@@ -19,6 +19,7 @@ import {
 } from "../../src/kit/mod.ts";
 import { runtimeName } from "../../src/platform/runtime.ts";
 import { pauseUntil } from "../../src/resilience/sleep.ts";
+import { isNewerFormat } from "../../src/state/codec.ts";
 import { type Duration, positiveDuration } from "../../src/values/duration.ts";
 import { scheduleOf } from "../schedule/cron_schedule.ts";
 
@@ -72,8 +73,7 @@ export const everyRule: Rule = [
 
 /** Only a wrong option and a newer stored format cannot be mended while the program runs. */
 function isFinal(error: unknown): boolean {
-  const code = fieldOf(error, "code");
-  return code === "RC5003" || (code === "RC6005" && /format version/.test(messageOf(error)));
+  return fieldOf(error, "code") === "RC5003" || isNewerFormat(error);
 }
 
 /** Makes a function that logs each warning once, however many passes meet it. */

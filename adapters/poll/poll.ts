@@ -38,6 +38,7 @@ export function poll<Item = unknown, Reply = any>(options: PollOptions<Item, Rep
     adapterId: "routecraft.adapter.poll",
     address: origin,
     selfContained: true,
+    endless: options.every !== undefined,
     getMetadata: () => ({ origin }),
     async subscribe(context, handler, { signal }, onReady, route) {
       const everyReplica = !cursor && every === undefined;

@@ -77,8 +77,12 @@ export function newerFormat(what: string, found: unknown, known: number): Routec
   return new RoutecraftError(
     "RC6005",
     `${what} has format version ${show(found)}, newer than the ${known} that this release reads.`,
-    { suggestion: "Upgrade Waycraft. Nothing was changed." },
+    { suggestion: "Upgrade Waycraft. Nothing was changed.", details: { newerFormat: found } },
   );
+}
+
+export function isNewerFormat(error: unknown): boolean {
+  return error instanceof RoutecraftError && "newerFormat" in (error.details ?? {});
 }
 
 function toStored(value: unknown, parents: Set<unknown>): unknown {

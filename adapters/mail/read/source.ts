@@ -2,6 +2,7 @@ import type { CraftContext } from "../../../src/api/context.ts";
 import type { Route, Source } from "../../../src/api/adapter.ts";
 import { isRetryable, messageOf, RoutecraftError, show } from "../../../src/errors.ts";
 import { abortable } from "../../../src/kit/mod.ts";
+import { isNewerFormat } from "../../../src/state/codec.ts";
 import { hangUp } from "../pool.ts";
 import { ImapConnection } from "./connection.ts";
 import { Deliveries } from "./deliveries.ts";
@@ -38,11 +39,6 @@ async function openDeliveries(
   return new Deliveries(context, route, mailbox, uidValidity, log);
 }
 
-function isNewerFormat(error: unknown): boolean {
-  return error instanceof RoutecraftError && error.code === "RC6005" &&
-    error.message.includes("has format version");
-}
-
 /**
  * Once a source has run, only a stored record from a newer release ends it. A login, a token, a
  * folder, a certificate or room in the store may all come back.
@@ -59,6 +55,7 @@ export function mailSource(options: MailServerOptions): Source<MailMessage> {
 
   return {
     ...{ [READS]: options },
+    endless: true,
     async subscribe(context, handler, { signal }, onReady, route) {
       const mailbox = mailboxOf(context, options);
       const connection = new ImapConnection(mailbox.pool.endpoint);

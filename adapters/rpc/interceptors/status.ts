@@ -47,7 +47,8 @@ function statusOf(error: unknown): [Code, string] {
     return [isCode(error.code) ? error.code : Code.Internal, error.clientMessage];
   }
   if (error instanceof RoutecraftError) {
-    if (error.code === "RC5002") return [Code.InvalidArgument, error.message];
+    // One that another try may mend, such as a model's bad reply, is not about the caller's data.
+    if (error.code === "RC5002" && !error.retryable) return [Code.InvalidArgument, error.message];
     if (Object.hasOwn(STATUSES, error.code)) return STATUSES[error.code];
   }
   const name = fieldOf(error, "name");
