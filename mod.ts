@@ -49,7 +49,12 @@ export type {
   ScheduledTick,
   Totals,
 } from "./src/api/context.ts";
-export type { DeadLetter, DeadLetters, ReplayResult } from "./src/api/dead_letters.ts";
+export type * from "./src/api/dead_letters.ts";
+export {
+  type DeadLetterAlert,
+  deadLetters,
+  type DeadLettersOptions,
+} from "./adapters/dead_letters/source.ts";
 export type { DirectChannel, DirectChannelType, DirectMessage } from "./src/api/direct.ts";
 export type { Exchange, ExchangeHeaders, ExchangeInit, HeaderValue } from "./src/api/exchange.ts";
 export {

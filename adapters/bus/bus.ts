@@ -9,6 +9,7 @@ import { type DeadEvents, deadEventsOf } from "./dead_letters.ts";
 import { Consumers } from "./consumers.ts";
 import { eventOf } from "./event.ts";
 import { handlerRunner } from "./handler_runner.ts";
+import { LETTER_ACCESS, type LetterAccess } from "./letter_access.ts";
 import { MemoryAdapter } from "./memory/adapter.ts";
 import { jsonCodec, loadProtobuf, protobufCodec } from "./payload.ts";
 import { bindingsOf, CONSUME_RULES, type ConsumeOptions, topicOrSchema } from "./routes.ts";
@@ -44,6 +45,7 @@ function policyOf({ middleware = {} }: EventBusOptions): Policy {
 export class Bus implements EventBus {
   readonly deadLetters: DeadEvents;
   readonly group: string | undefined;
+  readonly [LETTER_ACCESS]: LetterAccess;
   readonly #options: EventBusOptions;
   readonly #adapter: EventAdapter;
   readonly #policy: Policy;
@@ -68,6 +70,13 @@ export class Bus implements EventBus {
     this.#policy = policyOf(options);
     this.#routes = bindingsOf(options.routes ?? [], options.group);
     this.#consumers = new Consumers(options.group);
+    this[LETTER_ACCESS] = {
+      adapter: this.#adapter,
+      topic: this.#policy.deadLetterTopic,
+      group: this.group,
+      handlers: this.#routes.bindings,
+      connect: () => this.#connect(),
+    };
     this.deadLetters = deadEventsOf({
       adapter: () => this.#connected(),
       topic: this.#policy.deadLetterTopic,
@@ -93,12 +102,15 @@ export class Bus implements EventBus {
     return this.letGo(this);
   }
 
-  /** Starts it if need be, and keeps it running until `holder` lets go. */
-  hold(holder: object, holdersLogger?: Logger): Promise<void> {
+  /**
+   * Starts it if need be, and keeps it running until `holder` lets go. A holder that `onlyPublishes`
+   * leaves a durable broker's events to the handlers of other processes.
+   */
+  hold(holder: object, holdersLogger?: Logger, onlyPublishes = false): Promise<void> {
     this.#holders.add(holder);
     return this.#inTurn(async () => {
       try {
-        if (!this.#forced) await this.#start(holdersLogger);
+        if (!this.#forced) await this.#start(holdersLogger, onlyPublishes && this.durable);
       } catch (error) {
         this.#holders.delete(holder);
         await this.#stop();
@@ -186,12 +198,18 @@ export class Bus implements EventBus {
     return done;
   }
 
-  async #start(holdersLogger: Logger | undefined): Promise<void> {
-    const { bindings, packages } = this.#routes;
+  #connect(): Promise<void> {
+    return this.#adapter.connect(
+      [...this.#routes.packages].join("/") || (this.group ?? "waycraft"),
+    );
+  }
+
+  async #start(holdersLogger: Logger | undefined, onlyPublishes: boolean): Promise<void> {
+    const bindings = onlyPublishes ? [] : this.#routes.bindings;
     const { handlerTimeout = 30_000, log } = this.#options;
     const logger = createLogger(log);
     if (bindings.some(({ schema }) => schema)) await loadProtobuf();
-    await this.#adapter.connect([...packages].join("/") || (this.group ?? "waycraft"));
+    await this.#connect();
     const { signal } = this.#forced = new AbortController();
     await this.#watchBroker(this.#logger = log ? logger : holdersLogger ?? logger);
     for (const binding of bindings) {

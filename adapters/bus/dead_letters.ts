@@ -61,7 +61,7 @@ export function failureMetadata(
   return new Map(facts.map(([name, value]) => [DLQ_PREFIX + name, String(value)]));
 }
 
-function letterOf({ id, event }: StoredEvent): DeadEvent {
+export function letterOf({ id, event }: StoredEvent): DeadEvent {
   const fact = (name: string): string | undefined => event.metadata.get(DLQ_PREFIX + name);
   const code = fact("errorCode");
   return {
@@ -83,7 +83,7 @@ function letterOf({ id, event }: StoredEvent): DeadEvent {
 
 type Located = Origin & { id: string };
 
-function originOf({ id, event }: StoredEvent): Located {
+export function originOf({ id, event }: StoredEvent): Located {
   const fact = (name: string): string | undefined => event.metadata.get(DLQ_PREFIX + name);
   const topic = fact("topic") ?? event.eventType;
   return { id, topic, group: fact("group"), temporaryGroup: fact("temporaryGroup") };

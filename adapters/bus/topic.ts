@@ -1,11 +1,12 @@
 import type { Destination, Source } from "../../src/api/adapter.ts";
 import type { CraftContext } from "../../src/api/context.ts";
 import type { Exchange } from "../../src/api/exchange.ts";
-import { abortable, sharedIn } from "../../src/kit/mod.ts";
+import { abortable, hostOf, sharedIn } from "../../src/kit/mod.ts";
 import { type Deferred, deferred } from "../../src/values/maybe_promise.ts";
 import { Bus } from "./bus.ts";
 import { eventOf } from "./event.ts";
 import { metadataOf } from "./headers.ts";
+import { LETTER_ACCESS, type TopicUse } from "./letter_access.ts";
 import { jsonCodec, loadProtobuf, protobufCodec } from "./payload.ts";
 import type { DescMessage, MessageInitShape, MessageShape } from "./protobuf_types.ts";
 import { CONSUME_RULES, type ConsumeOptions, topicOrSchema } from "./routes.ts";
@@ -72,7 +73,7 @@ export function topic(
   const start = async (context: CraftContext): Promise<void> => {
     if (schema) await loadProtobuf();
     const held = sharedIn(context, BUSES, () => new Set<Bus>());
-    const holding = bus.hold(context, context.logger);
+    const holding = bus.hold(context, context.logger, hostOf(context).onlyReplays);
     if (!held.has(bus)) context.onStop(() => bus.letGo(context));
     held.add(bus);
     await holding;
@@ -116,5 +117,6 @@ export function topic(
       return { written, room: room?.promise };
     },
   };
-  return adapter;
+  const use: TopicUse = { access: bus[LETTER_ACCESS], group: options.group };
+  return Object.defineProperty(adapter, LETTER_ACCESS, { value: use });
 }

@@ -8,7 +8,10 @@ const PREFIX = "routecraft.http.";
 const HIDDEN = "[redacted]";
 /** Narrower than for headers, since a query's `key` or `author` is usually data. */
 const SECRET_PARAMETER =
-  /(token|api[-_]?key|secret|password|signature|^sig|^auth|credential|jwt)$/i;
+  /(token|(api|access|secret|private|auth|subscription)[-_]?key|secret|passw(or)?d|pwd|signature|hmac|^sig|^auth|authorization|credentials?|jwt)$/i;
+/** Parts of a header's name that only look like a credential's, as in Bitbucket's `x-event-key`. */
+const HARMLESS =
+  /(event|routing|partition|ordering|message|object|issue|project|dedup\w*)-?key|author(?!i[sz])|assign|design|consign|signal|signup|passenger/gi;
 
 type Stored = { body: unknown; headers: ExchangeHeaders };
 
@@ -25,12 +28,17 @@ export function factsOf({ method, url, params, query, headers }: HttpRequest): E
   return facts;
 }
 
-/** A message that came by HTTP, without the credentials in its request's headers, URL and query. */
-export function storableRequest({ body, headers }: Stored): Stored {
+/** A `payloadOnly` message without the credentials in its query. Its payload stays as it came. */
+export function storablePayload({ body, headers }: Stored): Stored {
   const isSecret = (name: string): boolean =>
     name.startsWith(`${PREFIX}query.`) &&
     SECRET_PARAMETER.test(name.slice(`${PREFIX}query.`.length));
-  return { body: storableBody(body), headers: hiding(headers, isSecret) };
+  return { body, headers: hiding(headers, isSecret) };
+}
+
+/** A whole request without the credentials in its headers, URL and query. */
+export function storableRequest({ body, headers }: Stored): Stored {
+  return { body: storableBody(body), headers };
 }
 
 /** The body is a request, a batch of them, one that steps have merged into, or something else. */
@@ -38,11 +46,14 @@ function storableBody(body: unknown): unknown {
   if (Array.isArray(body)) return body.some(isRequest) ? body.map(storableBody) : body;
   if (!isRequest(body)) return body;
   const query = hiding(body.query, (name) => SECRET_PARAMETER.test(name));
-  const url = body.url.replace(
-    /([?&])([^=&]*)=[^&]*/g,
+  return { ...body, url: hidingQuery(body.url), query, headers: withoutSecrets(body.headers) };
+}
+
+function hidingQuery(url: string): string {
+  return url.replace(
+    /([?&])([^=&?]*)=[^&]*/g,
     (all, before, name) => SECRET_PARAMETER.test(name) ? `${before}${name}=${HIDDEN}` : all,
   );
-  return { ...body, url, query, headers: withoutSecrets(body.headers) };
 }
 
 function isRequest(body: unknown): body is HttpRequest {
@@ -52,7 +63,10 @@ function isRequest(body: unknown): body is HttpRequest {
 
 function withoutSecrets(headers: Record<string, string>): Record<string, string> {
   return Object.fromEntries(
-    Object.entries(headers).filter(([name]) => !marksSecret(name) && !/hmac/i.test(name)),
+    Object.entries(headers)
+      .filter(([name]) => !marksSecret(name.replace(HARMLESS, "")) && !/hmac/i.test(name))
+      // A proxy repeats the request's URL in a header, and a browser the page's.
+      .map(([name, value]) => [name, typeof value === "string" ? hidingQuery(value) : value]),
   );
 }
 

@@ -45,9 +45,10 @@ export class HttpServer {
     };
   }
 
-  /** Opens the shared port, unless it is open or a platform brings the requests. */
+  /** Opens the shared port, unless it is open, a platform brings the requests, or this is a replay. */
   async listen(): Promise<void> {
-    if (!hostOf(this.#context).startedBy) await (this.#listening ??= this.#open());
+    const { startedBy, onlyReplays } = hostOf(this.#context);
+    if (!startedBy && !onlyReplays) await (this.#listening ??= this.#open());
   }
 
   async #open(): Promise<void> {

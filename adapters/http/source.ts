@@ -10,7 +10,7 @@ import { takesBody } from "./methods.ts";
 import { describe } from "./openapi.ts";
 import { receiverOf } from "./receiver.ts";
 import { unavailable } from "./refusal.ts";
-import { storableRequest } from "./request_facts.ts";
+import { storablePayload, storableRequest } from "./request_facts.ts";
 import { headersAsSent, headersOf } from "./request_headers.ts";
 import { type Endpoint, withHead } from "./router.ts";
 import { DEFAULT_LIMITS, type Limits } from "./settings.ts";
@@ -31,7 +31,7 @@ export function httpSource(options: HttpSourceOptions): Source {
     adapterId: "routecraft.adapter.http",
     address: `${methods.join(",")} ${path}`,
     endless: true,
-    withoutCredentials: storableRequest,
+    withoutCredentials: options.payloadOnly ? storablePayload : storableRequest,
     checkRole(role) {
       if (role === "source") return;
       throw badOption("http()", "a request needs a url", "With a path, it belongs in from().");

@@ -61,14 +61,16 @@ export function postgresState(options: PostgresOptions): StateStore {
       const sql = `DELETE FROM waycraft_state WHERE ${THIS} AND ${LIVE} RETURNING 1`;
       return (await database.query(sql, [space, key])).length > 0;
     },
-    async list(space, { after, limit = DEFAULT_PAGE_SIZE } = {}) {
+    async list(space, { after, limit = DEFAULT_PAGE_SIZE, encoded } = {}) {
+      // With `space = $1`, a table that grew since it was last analysed is sorted for every page.
       const rows = await database.query<{ key: string; value: string }>(
         `SELECT key, value FROM waycraft_state
-        WHERE space = $1 AND key ${after === undefined ? ">=" : ">"} $2 AND ${LIVE}
-        ORDER BY key LIMIT $3`,
+        WHERE (space, key) ${after === undefined ? ">=" : ">"} ($1, $2)
+          AND (space, key) < ($1 || chr(1), '') AND ${LIVE}
+        ORDER BY space, key LIMIT $3`,
         [space, after ?? "", limit === Infinity ? null : limit],
       );
-      return rows.map(({ key, value }) => ({ key, value: decodeValue(value) }));
+      return rows.map(({ key, value }) => ({ key, value: encoded ? value : decodeValue(value) }));
     },
     async acquire(space, key, owner, ttlMs) {
       await sweep();

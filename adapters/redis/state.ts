@@ -107,7 +107,7 @@ export function redisState(options: RedisStateOptions): StateStore {
     },
     delete: async (space, key) =>
       await run((client) => DELETE(client, keysOf(space, key), key)) > 0,
-    async list(space, { after, limit = DEFAULT_PAGE_SIZE } = {}) {
+    async list(space, { after, limit = DEFAULT_PAGE_SIZE, encoded } = {}) {
       const entries: StateEntry[] = [];
       while (entries.length < limit) {
         const from = after === undefined ? "-" : `(${after}`;
@@ -121,7 +121,7 @@ export function redisState(options: RedisStateOptions): StateStore {
         );
         for (const [at, text] of texts.entries()) {
           if (text === null || entries.length === limit) continue;
-          entries.push({ key: keys[at], value: decodeValue(text) });
+          entries.push({ key: keys[at], value: encoded ? text : decodeValue(text) });
         }
         after = keys.at(-1);
       }

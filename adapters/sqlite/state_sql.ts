@@ -53,7 +53,7 @@ export function sqlState(
       const sql = `DELETE FROM ${entries} WHERE ${THIS} AND ${LIVE} RETURNING 1`;
       return (await read([sql, space, key, Date.now()])).length > 0;
     },
-    async list(space, { after, limit = DEFAULT_PAGE_SIZE } = {}) {
+    async list(space, { after, limit = DEFAULT_PAGE_SIZE, encoded } = {}) {
       const sql = `SELECT key, value FROM ${entries}
         WHERE space = ?1 AND key ${after === undefined ? ">=" : ">"} ?2 AND ${LIVE}
         ORDER BY key LIMIT ?4`;
@@ -66,7 +66,7 @@ export function sqlState(
       ]);
       return rows.map(({ key, value }) => ({
         key: key as string,
-        value: decodeValue(value as string),
+        value: encoded ? value : decodeValue(value as string),
       }));
     },
     async acquire(space, key, owner, ttlMs) {

@@ -56,7 +56,9 @@ function head(value: unknown, budget: { left: number }, depth: number): unknown 
 
 /** Makes the function that shows a value as JSON text, cut to `most` and with its secrets hidden. */
 export function previewer(most: number, redact?: readonly string[]): (value: unknown) => string {
-  const hide = redactor(redact);
+  const clean = redactor(redact);
+  // A path such as `body.iban` must hide the same here as in a log entry.
+  const hide = (body: unknown): unknown => (clean({ body }) as { body: unknown }).body;
   return (value) => {
     try {
       const budget = { left: most };

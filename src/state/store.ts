@@ -24,8 +24,14 @@ export interface StateStore {
   set(space: string, key: string, value: unknown, options?: { ttlMs?: number }): Promise<void>;
   /** Removes a key. Resolves with whether it was there. */
   delete(space: string, key: string): Promise<boolean>;
-  /** Up to `limit` (100) entries whose keys come after `after`. ASCII keys come in byte order. */
-  list(space: string, options?: { after?: string; limit?: number }): Promise<StateEntry[]>;
+  /**
+   * Up to `limit` (100) entries whose keys come after `after`. ASCII keys come in byte order. With
+   * `encoded`, a store that keeps the text of `encodeValue` may give that as each value, which is faster.
+   */
+  list(
+    space: string,
+    options?: { after?: string; limit?: number; encoded?: boolean },
+  ): Promise<StateEntry[]>;
   /**
    * Takes a lease for `ttlMs`, atomically, or renews the one that `owner` holds. Resolves with
    * `false` if another owner has it. Leases are apart from values, even under the same key.

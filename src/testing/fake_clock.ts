@@ -44,6 +44,7 @@ export class FakeClock {
     globalThis.Date = new Proxy(RealDate, {
       construct: (target, given, next) =>
         Reflect.construct(target, given.length ? given : [this.now], next),
+      apply: () => new RealDate(this.now).toString(),
       get: (target, name) => name === "now" ? () => this.now : Reflect.get(target, name),
     });
     // It keeps running, because the engine paces its loops by it.

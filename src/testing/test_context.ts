@@ -77,7 +77,10 @@ function underTest(ctx: CraftContext, clock: { now: number | undefined } | undef
   return {
     ctx,
     errors,
-    test: () => engineOf(ctx).lifecycle.run(({ answersRoutes }) => !answersRoutes),
+    test: () =>
+      engineOf(ctx).lifecycle.run((source) =>
+        !source.answersRoutes && !(source.endless && source.keepsAlive?.(ctx) === false)
+      ),
     startAndWaitReady: () => ctx.start(),
     async advance(duration) {
       if (!advance) {

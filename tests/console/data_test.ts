@@ -113,13 +113,50 @@ test("secrets are hidden and large bodies cut, in timelines and in dead letters"
     { config: { log: { redact: ["ssn"] } } },
   ));
 
-test("purge takes named letters, or all only when it says so", () =>
-  withConsole(craft().id("a").from(simple([1, 2, 3])).to(() => fail()), async ({ read, write }) => {
-    const { letters } = await read("letters");
-    assert.match((await write("purge", {})).error, /ids must be an array/);
-    assert.deepEqual(await write("purge", { ids: [letters[0].id] }), { purged: 1 });
-    assert.deepEqual(await write("purge", { all: true }), { purged: 2 });
+test("a purge takes only the letters that its confirmation counted", () =>
+  withConsole([
+    craft().id("a").from(simple([1, 2, 3])).to(() => fail()),
+  ], async ({ t, read, write }) => {
+    assert.match((await write("plan", { action: "purge" })).error, /ids must be an array/);
+    const { plan, count } = await write("plan", { action: "purge", matching: {} });
+    t.ctx.registerRoutes(craft().id("late").from(simple(4)).to(() => fail()));
+    await t.drain();
+    await write("start", { plan });
+    while ((await read("overview")).job.status === "running");
+    assert.deepEqual([count, (await t.ctx.deadLetters.list()).map(({ body }) => body)], [3, [4]]);
+    assert.match((await write("start", { plan })).error, /lapsed/);
   }));
+
+test("a corrected body gets its secrets, bytes and dates back, and no search finds a secret", async () => {
+  const delivered = [];
+  const users = [{ name: "a", password: "first" }, { name: "b", password: "second" }];
+  const order = { ok: false, users, at: new Date(5), n: 2n ** 70n, file: new Uint8Array([1]) };
+  await withConsole(
+    craft().id("a").from(simple(order)).to(({ body }) =>
+      void (body.ok ? delivered.push(body) : fail())
+    ),
+    async ({ read, write }) => {
+      const { letters: [{ id }] } = await read("letters", { search: "NAME" });
+      assert.deepEqual((await read("letters", { search: "second" })).letters, []);
+      const letter = await read("letter", { id });
+      assert.doesNotMatch(JSON.stringify(letter), /second/);
+      const { text } = letter.editable;
+      for (
+        const [wrong, why] of [["{", /not JSON/], [text.replace("1]", "1]x"), /mark/], [
+          text.replace("1970-01", "1970-13"),
+          /no date/,
+        ]]
+      ) {
+        assert.match((await write("replay", { id, text: wrong })).error, why);
+      }
+      const edited = JSON.parse(text);
+      edited.ok = true;
+      edited.users.shift();
+      assert.equal((await write("replay", { id, text: JSON.stringify(edited) })).replayed, 1);
+    },
+  );
+  assert.deepEqual(delivered, [{ ...order, ok: true, users: [users[1]] }]);
+});
 
 /** `fetch` cannot set Host. */
 const statusOf = (url, { body, ...options }) =>
@@ -134,9 +171,9 @@ const statusOf = (url, { body, ...options }) =>
 test("another host name, another site and a form's post are refused, and change nothing", () =>
   withConsole(craft().id("a").from(simple(1)).to(() => fail()), async ({ t, url }) => {
     const purge = (headers) =>
-      statusOf(`${url}/api/purge`, {
+      statusOf(`${url}/api/plan`, {
         method: "POST",
-        body: '{"all":true}',
+        body: '{"action":"purge","matching":{}}',
         headers: { "content-type": "application/json", ...headers },
       });
     assert.equal(await statusOf(`${url}/api/letters`, { headers: { host: "shop.example" } }), 403);
@@ -149,7 +186,7 @@ test("another host name, another site and a form's post are refused, and change 
     assert.equal(await purge({ origin: "null" }), 403);
     assert.equal(await purge({ "sec-fetch-site": "same-site" }), 403);
     assert.equal(await purge({ "content-type": "text/plain" }), 415);
-    assert.equal(await statusOf(`${url}/api/purge?all=true`, {}), 404);
+    assert.equal(await statusOf(`${url}/api/plan?action=purge`, {}), 404);
     assert.equal((await t.ctx.deadLetters.list()).length, 1);
     assert.equal(await purge({ origin: url }), 200);
   }));

@@ -74,9 +74,15 @@ chromiumTest(
         await page.locator("a.row").click();
         await looksRight("Correlation id ");
         await page.getByRole("link", { name: "Dead letters" }).click();
+        await looksRight("1 failed message");
+        await page.locator("a.cause").click();
+        await looksRight("1 letter, from");
+        await page.locator("td a").click();
         await looksRight("1 attempt");
-        page.once("dialog", (dialog) => dialog.accept());
         await page.getByRole("button", { name: "Purge", exact: true }).click();
+        await page.getByRole("button", { name: "Purge 1" }).click();
+        await looksRight("This letter has gone");
+        await page.getByRole("link", { name: "All causes" }).click();
         await looksRight("No dead letters");
         assert.deepEqual(await t.ctx.deadLetters.list(), []);
 

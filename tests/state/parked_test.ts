@@ -197,3 +197,91 @@ test("a renewal that comes after a message's end does not bring its key back as 
     [],
   ]);
 });
+
+const post = (t, path, payload, headers = {}) =>
+  t.ctx.fetch(
+    new Request(`http://127.0.0.1${path}`, {
+      method: "POST",
+      body: JSON.stringify(payload),
+      headers: { "content-type": "application/json", ...headers },
+    }),
+  ).then((reply) => reply.json());
+
+test("a notification expires after 7 days, however many messages it has let through", async () => {
+  const out = spy();
+  const t = testContext().fakeClock().routes(
+    craft().from(http({ path: "/", payloadOnly: true }))
+      .waitFor("ok", { key: () => "k", timeout: "1h" }).to(out),
+  ).build();
+  await t.advance(0);
+  await t.ctx.notify("ok", "k");
+  for (let round = 0; round < 3; round++) {
+    await t.advance("3d");
+    await post(t, "/", {});
+    await t.advance("1h");
+  }
+  await t.stop();
+  assert.deepEqual(out.receivedBodies().map(({ ok }) => ok), [true, true, null]);
+});
+
+test("debounce() works after an inbox on a route that runs one message at a time", async () => {
+  for (const route of [craft(), craft().concurrency(1)]) {
+    const out = spy();
+    const t = testContext().fakeClock()
+      .routes(route.inbox().from(simple([1, 2, 3])).debounce({ quietMs: 1000 }).to(out)).build();
+    await t.advance("1m");
+    await t.stop();
+    assert.deepEqual(out.receivedBodies(), [3]);
+  }
+});
+
+test("a route whose source is a list still runs its parked messages one at a time", async () => {
+  const seen = [];
+  const slowly = async ({ body }) => {
+    seen.push(body);
+    await new Promise((done) => setTimeout(done, 5));
+    seen.push(-body);
+  };
+  await testContext().routes(craft().inbox().from(simple([1, 2, 3])).to(slowly)).build().test();
+  assert.deepEqual(seen, [1, -1, 2, -2, 3, -3]);
+});
+
+test("a durable retry of a generator warns that items repeat, and dedupe() stops that", async () => {
+  const [out, logger] = [spy(), recordingLogger()];
+  let attempts = 0;
+  await testContext().with({ log: { logger } }).routes(
+    craft().from(simple(1)).retry({ durable: "pages", backoffMs: 1 }).split(function* () {
+      yield "a";
+      if (++attempts === 1) fail();
+      yield "b";
+    }).dedupe().to(out),
+  ).build().test();
+  assert.deepEqual(out.receivedBodies(), ["a", "b"]);
+  assert.match(logger.warnings().join(), /run again\. Put dedupe\(\) after split/);
+});
+
+test("an inbox keeps a request's data, and none of its credentials", async () => {
+  // A payload may itself describe a request, which is then data.
+  const job = { method: "GET", url: "/?token=t", headers: { cookie: "c" }, query: {}, params: {} };
+  const data = { "x-event-key": "repo:push", "x-author": "ann", "x-assignee": "bo" };
+  const secrets = {
+    "authorization": "Bearer hunter2",
+    "x-functions-key": "hunter2",
+    "x-event-key-signature": "hunter2",
+    "x-forwarded-uri": "/?page=2&token=hunter2",
+  };
+  for (const payloadOnly of [true, false]) {
+    const out = spy();
+    const t = testContext().routes(craft().inbox().from(http({ path: "/", payloadOnly })).to(out))
+      .build();
+    await post(t, "/?passwd=hunter2&accessKey=hunter2", job, { ...data, ...secrets });
+    await t.drain();
+    await t.stop();
+    const [{ body, headers }] = out.received;
+    const headerOf = (name) =>
+      payloadOnly ? headers[`routecraft.http.header.${name}`] : body.headers[name];
+    assert.deepEqual(payloadOnly ? body : body.body, job);
+    assert.deepEqual(Object.keys(data).map(headerOf), Object.values(data));
+    assert.doesNotMatch(JSON.stringify([body, headers]), /hunter2/);
+  }
+});

@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { LETTER_ACCESS } from "../../adapters/bus/letter_access.ts";
 import type { CraftConfig } from "../../src/api/config.ts";
 import type { CraftContext } from "../../src/api/context.ts";
 import type { Routes } from "../../src/api/route.ts";
@@ -18,6 +19,8 @@ export interface Project {
   config: CraftConfig;
   /** The context that the file built itself, as a Worker's entry does. */
   context?: CraftContext;
+  /** All that the files export, among which there may be buses. */
+  exports?: unknown[];
 }
 
 /** A context that a file built is run as it is, so flags that would set it up are refused. */
@@ -74,8 +77,8 @@ function isContext(value: unknown): value is CraftContext {
   return typeof fieldOf(value, "getRoutes") === "function";
 }
 
-/** Loads a capability file, or every one in a folder and below. */
-export async function loadProject(target: string): Promise<Project> {
+/** Loads a capability file, or every one in a folder and below. With `busWillDo` it needs no route. */
+export async function loadProject(target: string, busWillDo = false): Promise<Project> {
   if (!existsSync(target)) {
     throw new UsageError(`${target} does not exist. Name a capability file or a folder of them.`);
   }
@@ -86,20 +89,23 @@ export async function loadProject(target: string): Promise<Project> {
   // Sets, because one file may re-export another's routes or configuration.
   const routes = new Set<Routes>();
   const configs = new Map<unknown, string>();
+  const exports: unknown[] = [];
   for (const path of isFolder ? scriptsIn(target) : [target]) {
     const module = await importFile(path);
+    exports.push(...Object.values(module));
     // In a folder, such a file is an entry point for routes that the other files export.
     if (isContext(module.default) && !isFolder) {
       const context = module.default;
       const built = context.getRoutes().map(({ definition }) => definition);
-      return { routes: built, config: context.config, context };
+      return { routes: built, config: context.config, context, exports };
     }
     const exported = [module.default].flat(Infinity);
     if (!exported.some(isRoutes)) continue;
     for (const route of exported) routes.add(route as Routes);
     if (module.craftConfig) configs.set(module.craftConfig, path);
   }
-  if (routes.size === 0) {
+  const hasBus = exports.some((value) => LETTER_ACCESS in Object(value));
+  if (routes.size === 0 && !(busWillDo && hasBus)) {
     throw new UsageError(
       `${target} has no route. Export one as the default: export default craft().from(...).to(...).`,
     );
@@ -111,5 +117,5 @@ export async function loadProject(target: string): Promise<Project> {
     );
   }
   const [config] = configs.keys();
-  return { routes: [...routes], config: config ?? await loadFolderConfig() };
+  return { routes: [...routes], config: config ?? await loadFolderConfig(), exports };
 }

@@ -86,9 +86,15 @@ async function find(parked: ParkedMessages, id: string): Promise<ParkedMessage> 
   throw new UsageError(`There is no parked message ${show(id)}. List them to see their ids.`);
 }
 
+/** A number this large has lost digits by the time that it is parsed. */
+function refuseRounding(_name: string, value: unknown): unknown {
+  if (typeof value !== "number" || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
+  throw new Error("a number is too long to keep exactly. Put it in quotes.");
+}
+
 function valueOf(json: string | undefined): unknown {
   try {
-    return json === undefined ? true : JSON.parse(json);
+    return json === undefined ? true : JSON.parse(json, refuseRounding);
   } catch (error) {
     throw new UsageError(`The value must be JSON, such as '{"ok":true}': ${messageOf(error)}`);
   }

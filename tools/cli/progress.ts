@@ -12,12 +12,17 @@ export function totalsLine({ completed, failed, dropped, parked }: Totals): stri
 
 /**
  * Keeps a live count on the terminal's last line, and the process alive for a source that waits
- * on nothing but a promise. Returns the function that ends both.
+ * on nothing but a promise. Returns the function that ends both. With no terminal, the count is
+ * printed every `logEveryMs`, if that is given.
  */
-export function showProgress(context: CraftContext): () => void {
+export function showProgress(
+  context: CraftContext,
+  line = (): string => totalsLine(context.totals),
+  logEveryMs?: number,
+): () => void {
   const { stderr, stdout } = process;
   if (!stderr.isTTY) {
-    const idle = setInterval(() => {}, 2 ** 30);
+    const idle = setInterval(() => logEveryMs && console.error(line()), logEveryMs ?? 2 ** 30);
     return () => clearInterval(idle);
   }
   const draw = stderr.write.bind(stderr);
@@ -35,7 +40,7 @@ export function showProgress(context: CraftContext): () => void {
         return () => Reflect.set(owner, name, print);
       });
   const timer = setInterval(() => {
-    draw(`${CLEAR_LINE}${totalsLine(context.totals)}`);
+    draw(`${CLEAR_LINE}${line()}`);
     shown = true;
   }, REDRAW_MS);
   return () => {

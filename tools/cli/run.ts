@@ -70,7 +70,11 @@ function parkedAtStop(context: CraftContext): Promise<string[]> {
   });
 }
 
-function consolePortOf({ "ui-port": port }: Flags): number | undefined {
+export const PORT_FLAG = {
+  "ui-port": { value: "PORT", help: "The console's port (default 4400)" },
+};
+
+export function consolePortOf({ "ui-port": port }: Flags): number | undefined {
   if (port === undefined) return undefined;
   if (/^\d{1,5}$/.test(String(port)) && Number(port) <= 65535) return Number(port);
   throw new UsageError(`--ui-port must be a number from 0 to 65535, but it is ${show(port)}.`);
@@ -87,7 +91,7 @@ export const RUN: Command = {
     "trace": { help: "Print each message's path" },
     "watch": { help: "Drain and reload when the capability changes" },
     "ui": { help: "Serve the web console, and stay until Ctrl-C" },
-    "ui-port": { value: "PORT", help: "The console's port (default 4400)" },
+    ...PORT_FLAG,
   },
   // What a flag needs is loaded only with it, so that a plain run starts sooner.
   async run([target], flags) {

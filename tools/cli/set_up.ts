@@ -7,6 +7,7 @@ import { context } from "../../mod.ts";
 import { messageOf, show } from "../../src/errors.ts";
 import { jsonLine } from "../../src/logging/format.ts";
 import { LEVELS, type LogSink } from "../../src/logging/logger.ts";
+import { EXPORTS } from "../triage/exports.ts";
 import { type Flag, type Flags, UsageError } from "./command.ts";
 import { DEFAULT_STATE_PATH, stateAt } from "./default_state.ts";
 import { loadEnvFiles } from "./env_files.ts";
@@ -47,6 +48,7 @@ export async function setUp(
   target: string | undefined,
   flags: Flags,
   extra: CraftConfig = {},
+  busWillDo = false,
 ): Promise<CraftContext> {
   const { env, state, "log-level": level, "log-file": logFile } = flags as Record<
     string,
@@ -60,12 +62,13 @@ export async function setUp(
   // The variable outranks the configuration, and the flag outranks both.
   if (level) process.env.LOG_LEVEL = level;
   await loadEnvFiles(env);
-  const { routes, config, context: exported }: Project = target === undefined
+  const { routes, config, context: exported, exports }: Project = target === undefined
     ? { routes: [], config: state ? {} : { state: (await loadFolderConfig()).state } }
-    : await loadProject(target);
+    : await loadProject(target, busWillDo);
+  exported?.setStore(EXPORTS, exports);
   if (exported) return asExported(exported, flags);
 
-  const builder = context().with(config).with(extra).routes(routes);
+  const builder = context().with(config).with(extra).routes(routes).store(EXPORTS, exports);
   if (logFile) {
     builder.with({ log: { logger: fileSink(logFile), level: config.log?.level ?? "info" } });
   }

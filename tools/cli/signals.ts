@@ -7,6 +7,11 @@ const ECHO_MS = 50;
 
 /** The first Ctrl-C or SIGTERM drains the context, and a second exits at once. */
 export function stopOnSignals(context: CraftContext): void {
+  onSignals((signal) => context.stop(signal));
+}
+
+/** Calls `stop` at the first Ctrl-C or SIGTERM. A second exits at once. */
+export function onSignals(stop: (signal: string) => unknown): void {
   let firstAt: number | undefined;
   for (const [signal, code] of Object.entries(EXIT_CODES)) {
     process.on(signal, () => {
@@ -16,7 +21,7 @@ export function stopOnSignals(context: CraftContext): void {
       }
       firstAt = performance.now();
       console.error("Finishing the messages in flight. Press Ctrl-C again to exit at once.");
-      context.stop(signal);
+      stop(signal);
     });
   }
 }

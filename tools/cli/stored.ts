@@ -35,7 +35,7 @@ export async function using(
   flags: Flags,
   work: (context: CraftContext) => Promise<number>,
 ): Promise<number> {
-  const context = await setUp(target, flags);
+  const context = await setUp(target, flags, {}, true);
   try {
     return await work(context);
   } catch (error) {

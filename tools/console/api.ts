@@ -1,27 +1,17 @@
-import type { CraftContext } from "../../src/api/context.ts";
-import type { DeadLetter } from "../../src/api/dead_letters.ts";
-import { fieldOf, RoutecraftError } from "../../src/errors.ts";
+import { fieldOf } from "../../src/errors.ts";
 import { HeadersKeys } from "../../src/headers.ts";
-import { DIRECT, viewsOf } from "../recorder/outline.ts";
 import { cut, errorView } from "../../src/logging/preview.ts";
-import type { Sample } from "./sample.ts";
-import type { Kept, TraceStore } from "./trace_store.ts";
-import type { Throughput } from "./throughput.ts";
 import * as is from "../../src/options.ts";
+import { finishesWithin } from "../../src/resilience/sleep.ts";
+import { DIRECT, viewsOf } from "../recorder/outline.ts";
+import { type Call, type Knowledge, prepareToRun } from "./knowledge.ts";
+import { causesOf, LETTER_READS, LETTER_WRITES } from "./letters_api.ts";
+import { PARKED_READS, PARKED_WRITES, waitsOf } from "./parked_api.ts";
+import type { Kept } from "./trace_store.ts";
 
 const PAGE = 100;
-
-/** What the console knows. */
-export interface Knowledge {
-  context: CraftContext;
-  sample: Sample;
-  traceStore: TraceStore;
-  throughput: Throughput;
-  preview(body: unknown): string;
-}
-
-/** Answers a read from its query, or a write from its JSON body. */
-export type Call = (known: Knowledge, input: Record<string, unknown>) => unknown;
+/** How long the overview waits for the store's counts. The page keeps the last ones meanwhile. */
+const COUNT_PATIENCE_MS = 300;
 
 function summaryOf({ root: { parts, ...root }, startedAt }: Kept): object {
   const recovered = root.outcome === "completed"
@@ -30,38 +20,34 @@ function summaryOf({ root: { parts, ...root }, startedAt }: Kept): object {
   return { ...root, body: root.body?.replace(/\s+/g, " ").slice(0, 160), startedAt, recovered };
 }
 
-function letterView(letter: DeadLetter, { preview, context }: Knowledge): object {
-  const { id, routeId, step, attempts, lastFailedAt, error, body, headers } = letter;
-  return {
-    id,
-    routeId,
-    step,
-    attempts,
-    lastFailedAt,
-    error: errorView(Object.assign(new Error(), error)),
-    body: preview(body),
-    correlationId: headers[HeadersKeys.CORRELATION_ID],
-    replayable: context.getRoute(routeId) !== undefined,
-  };
-}
-
-/** Acting on all letters takes `all: true`, so that a request that lost its ids does nothing. */
-function idsOf(input: Record<string, unknown>): string[] | undefined {
-  if (input.all === true) return undefined;
-  is.checkValue("The request", "ids", input.ids, is.texts);
-  return input.ids as string[];
-}
-
-function requireRunning({ status }: CraftContext): void {
-  if (status === "running") return;
-  throw new RoutecraftError(
-    "RC6001",
-    `The context is ${status === "new" ? "not started" : status}.`,
-  );
+/** How many letters and parked messages there are at each place. */
+async function storedAt(known: Knowledge): Promise<object> {
+  const counts: { letters?: object[]; parked?: object[] } = {};
+  const counting = Promise.allSettled([
+    causesOf(known).then(({ groups }) => {
+      const places = new Map<string, { count: number }>();
+      for (const { routeId, step, stepId, count } of groups) {
+        const key = JSON.stringify([routeId, step, stepId]);
+        const place = { routeId, step, stepId, count: count + (places.get(key)?.count ?? 0) };
+        places.set(key, place);
+      }
+      counts.letters = [...places.values()];
+    }),
+    waitsOf(known).then((waits) => counts.parked = waits),
+  ]);
+  // A store that is slow or away must not take the rest of the page with it.
+  await finishesWithin(counting, COUNT_PATIENCE_MS);
+  return counts;
 }
 
 export const READS: Record<string, Call> = {
-  async overview({ context, sample, throughput }) {
+  ...LETTER_READS,
+  ...PARKED_READS,
+
+  async overview(known) {
+    const { context, sample, throughput, storeOnly, jobs } = known;
+    // It is read first, so that the counts are never older than a job that has ended.
+    const job = jobs.current && { ...jobs.current };
     const routes = context.getRoutes();
     const views = viewsOf(routes.map(({ definition }) => definition));
     return {
@@ -69,11 +55,9 @@ export const READS: Record<string, Call> = {
       totals: context.totals,
       throughput: throughput.points,
       durable: context.state.durable,
-      // A store that is away must not take the rest of the page with it.
-      letters: await context.deadLetters.list({ limit: PAGE }).then(
-        ({ length }) => length,
-        () => 0,
-      ),
+      storeOnly,
+      job,
+      ...await storedAt(known),
       routes: routes.map(({ status, totals, definition: { id, source } }, at) => ({
         ...views[at],
         status,
@@ -102,30 +86,16 @@ export const READS: Record<string, Call> = {
         await context.deadLetters.get(trace.letterId).then(Boolean, () => false),
     })));
   },
-
-  async letters(known, { after }) {
-    const page = await known.context.deadLetters
-      .list({ after: after ? String(after) : undefined, limit: PAGE + 1 });
-    return {
-      letters: page.slice(0, PAGE).map((letter) => letterView(letter, known)),
-      more: page.length > PAGE,
-    };
-  },
 };
 
 export const WRITES: Record<string, Call> = {
-  replay({ context, sample }, input) {
-    requireRunning(context);
-    sample.refill();
-    return context.deadLetters.replay(idsOf(input));
-  },
+  ...LETTER_WRITES,
+  ...PARKED_WRITES,
 
-  purge: async ({ context }, input) => ({ purged: await context.deadLetters.purge(idsOf(input)) }),
-
-  async send({ context, sample, preview }, { endpoint, body }) {
+  async send(known, { endpoint, body }) {
+    const { context, preview } = known;
     is.checkValue("The request", "endpoint", endpoint, is.text);
-    requireRunning(context);
-    sample.refill();
+    await prepareToRun(known);
     const correlationId = crypto.randomUUID();
     const headers = { [HeadersKeys.CORRELATION_ID]: correlationId };
     return await context.send(endpoint as string, body, headers).then(
@@ -135,7 +105,14 @@ export const WRITES: Record<string, Call> = {
   },
 };
 
-const STATUSES: Record<string, number> = { RC5003: 400, RC5014: 404, RC6001: 503, RC6004: 413 };
+const STATUSES: Record<string, number> = {
+  RC5002: 400,
+  RC5003: 400,
+  RC6003: 409,
+  RC5014: 404,
+  RC6001: 503,
+  RC6004: 413,
+};
 
 export function failure(error: unknown): [status: number, message: string] {
   return [STATUSES[String(fieldOf(error, "code"))] ?? 500, cut(errorView(error).message, 500)];

@@ -1,8 +1,9 @@
 import type { FetchHandler } from "../../src/platform/fetch_handler.ts";
 import { isRecord } from "../../src/options.ts";
-import { failure, type Knowledge, READS, WRITES } from "./api.ts";
+import { failure, READS, WRITES } from "./api.ts";
 import { ASSETS } from "./assets.ts";
 import { refusalOf } from "./guard.ts";
+import type { Knowledge } from "./knowledge.ts";
 
 const MAX_BODY_BYTES = 1024 * 1024;
 const TYPES: Record<string, string> = {

@@ -1,5 +1,6 @@
 /**
- * The web console: routes, recent exchanges and dead letters. `craft run --ui` serves it too.
+ * The web console: routes, recent exchanges, dead letters and parked messages. `craft run --ui` and
+ * `craft ui` serve it too.
  *
  * @module
  */

@@ -4,7 +4,11 @@ import { serve } from "../../src/platform/serve.ts";
 import { portRule } from "../../adapters/http/settings.ts";
 import { isLoopback } from "../../src/values/loopback.ts";
 import { previewer } from "../../src/logging/preview.ts";
+import { hostOf } from "../../src/kit/mod.ts";
+import { Letters } from "../triage/letters.ts";
 import { handlerOf } from "./handler.ts";
+import { Jobs } from "./jobs.ts";
+import { Recent } from "./recent.ts";
 import { Sample } from "./sample.ts";
 import { TraceStore } from "./trace_store.ts";
 import { Throughput } from "./throughput.ts";
@@ -36,6 +40,7 @@ export async function openConsole(
   context: CraftContext,
   options: ConsoleOptions,
   portSetting: string,
+  storeOnly = false,
 ): Promise<string> {
   const { port = 4400, maxExchanges = 500, maxBodyChars = 2000 } = options;
   const host = options.host ?? (readEnv("HOST")?.trim() || "127.0.0.1");
@@ -53,7 +58,12 @@ export async function openConsole(
   const traceStore = new TraceStore(maxExchanges);
   const sample = new Sample(context, traceStore, preview);
   const throughput = new Throughput();
-  const handler = handlerOf({ context, sample, traceStore, throughput, preview }, token);
+  const letters = new Letters(context);
+  const recent = new Recent();
+  const jobs = new Jobs(letters, () => recent.clear());
+  const known = { context, storeOnly, sample, traceStore, throughput, preview };
+  const handler = handlerOf({ ...known, letters, jobs, recent }, token);
+  context.once("context:stopping", () => jobs.stop());
   const server = await serve(handler, { port, host, portSetting });
   let ticks = 0;
   const timer = setInterval(() => {
@@ -80,6 +90,8 @@ export function consolePlugin(options: ConsoleOptions = {}): CraftPlugin {
   return {
     name: "console",
     async apply(context) {
+      // A replay may run beside the real server, which has the port.
+      if (hostOf(context).onlyReplays) return;
       context.logger.info(`The console is at ${await openConsole(context, options, "its port")}`);
     },
   };

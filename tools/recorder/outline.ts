@@ -10,6 +10,8 @@ export interface StepView {
   /** Its adapter and address, such as `direct price`. */
   target: string;
   wrappers: string[];
+  /** The names under which it parks messages. */
+  parksAs: string[];
   branches: StepView[][];
   /** The routes that get what it sends. */
   reaches: string[];
@@ -50,6 +52,7 @@ export function viewsOf(all: readonly RouteDefinition[]): RouteView[] {
       operation: step.operation,
       target: step.parksAs ?? targetOf(step),
       wrappers: (step.wrappers ?? []).map(({ operation }) => operation),
+      parksAs: [step, ...step.wrappers ?? []].flatMap(({ parksAs }) => parksAs ?? []),
       branches: (step.branches ?? []).map((branch, at) =>
         stepsOf(branch, `${prefix}${index}.${at}.`)
       ),

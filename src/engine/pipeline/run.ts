@@ -1,6 +1,7 @@
 import type { Exchange } from "../../api/exchange.ts";
 import { type Deferred, deferred, isThenable } from "../../values/maybe_promise.ts";
 import { scopeOf, scopeRefOf } from "../exchange/exchange.ts";
+import { noteFailedStep } from "../exchange/failed_step.ts";
 import { Dropped, type Verdict } from "../exchange/verdict.ts";
 import type { Pipeline } from "./route_runtime.ts";
 import { asVerdict, inputOf, type Step, type StepResult } from "./step.ts";
@@ -33,7 +34,7 @@ export function runSteps(
     }
   } catch (thrown) {
     reach(pipeline, at);
-    return completion.onError(thrown);
+    return fail(pipeline, exchange, completion, at, thrown);
   }
   end(pipeline, exchange, completion, at, verdict);
 }
@@ -55,11 +56,22 @@ function resume(
       verdict = apply(exchange, value, input);
       if (!verdict && at + 1 < pipeline.plain.length) scopeOf(exchange).throwIfAborted();
     } catch (thrown) {
-      return completion.onError(thrown);
+      return fail(pipeline, exchange, completion, at, thrown);
     }
     if (verdict) end(pipeline, exchange, completion, at, verdict);
     else runSteps(pipeline, exchange, completion, at + 1);
-  }, (thrown) => completion.onError(thrown));
+  }, (thrown) => fail(pipeline, exchange, completion, at, thrown));
+}
+
+function fail(
+  pipeline: Pipeline,
+  exchange: Exchange,
+  completion: Completion,
+  at: number,
+  thrown: unknown,
+): void {
+  noteFailedStep(pipeline.route, pipeline.stepIds[at], exchange, thrown);
+  completion.onError(thrown);
 }
 
 function end(

@@ -1,42 +1,23 @@
-import type { CraftContext } from "../../api/context.ts";
-import type { DeadLetter, DeadLetters, ReplayResult } from "../../api/dead_letters.ts";
-import type { RunningRoute } from "../route/route.ts";
+import type { DeadLetters } from "../../api/dead_letters.ts";
 import type { LetterStore } from "./letter_store.ts";
-import { Replay } from "./replay.ts";
+import type { ReplayTarget } from "./replay.ts";
+import type { Triage } from "./triage.ts";
 
-/** What a replay needs of its context. */
-export interface ReplayTarget {
-  readonly context: CraftContext;
-  readonly routes: ReadonlyMap<string, RunningRoute>;
-  /** Starts the context without its sources, unless it has started. */
-  startWithoutSources(): Promise<void>;
-}
+export type { ReplayTarget };
 
-/** What a context offers as `deadLetters`. */
+/** What a context offers as `deadLetters`. Most programs never look at them, so it loads on first need. */
 export function createDeadLetters(store: LetterStore, target: ReplayTarget): DeadLetters {
-  const claimed = new Set<string>();
+  let loading: Promise<Triage> | undefined;
+  const triage = (): Promise<Triage> =>
+    loading ??= import("./triage.ts").then(({ Triage }) => new Triage(store, target));
   return {
     get added(): number {
       return store.added;
     },
     get: (id) => store.get(id),
-    async list({ routeId, after, limit = Infinity } = {}): Promise<DeadLetter[]> {
-      const letters: DeadLetter[] = [];
-      for await (const letter of store.all(after)) {
-        if (letters.length >= limit) break;
-        if (routeId === undefined || letter.routeId === routeId) letters.push(letter);
-      }
-      return letters;
-    },
-    async purge(ids): Promise<number> {
-      let purged = 0;
-      for await (const { id } of await store.select(ids)) if (await store.delete(id)) purged++;
-      return purged;
-    },
-    async replay(ids): Promise<ReplayResult> {
-      const letters = await store.select(ids);
-      await target.startWithoutSources();
-      return await new Replay(target.context, store, target.routes, claimed).run(letters);
-    },
+    list: async (options) => await (await triage()).list(options),
+    summary: async (filter) => await (await triage()).summary(filter),
+    purge: async (which, options) => await (await triage()).purge(which, options),
+    replay: async (which, options) => await (await triage()).replay(which, options),
   };
 }

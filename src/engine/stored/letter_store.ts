@@ -2,12 +2,12 @@ import type { Settlement } from "../../api/adapter.ts";
 import type { CraftContext } from "../../api/context.ts";
 import type { DeadLetter } from "../../api/dead_letters.ts";
 import type { Exchange } from "../../api/exchange.ts";
-import { fieldOf, messageOf, noSuchLetter } from "../../errors.ts";
+import { fieldOf, messageOf } from "../../errors.ts";
 import { HeadersKeys } from "../../headers.ts";
 import { redactText } from "../../logging/redact.ts";
 import { newerFormat } from "../../state/codec.ts";
-import { DEFAULT_PAGE_SIZE } from "../../state/store.ts";
 import { sortableId } from "../../values/sortable_id.ts";
+import { failedStepOf } from "../exchange/failed_step.ts";
 import type { Ending, Original } from "../intake/intake_route.ts";
 import type { RouteRuntime } from "../pipeline/route_runtime.ts";
 
@@ -41,7 +41,7 @@ export class LetterStore {
 
   make(route: RouteRuntime, original: Original, ending: Ending): DeadLetter {
     const { CORRELATION_ID } = HeadersKeys;
-    const failure = failureOf(ending);
+    const failure = failureOf(route, ending);
     return {
       version: versionFor(original),
       id: sortableId(),
@@ -68,42 +68,9 @@ export class LetterStore {
   delete(id: string): Promise<boolean> {
     return this.#context.state.delete(LETTERS, id);
   }
-
-  /** Counts another failed attempt, unless the letter was purged meanwhile. */
-  async failAgain(id: string, settlement: Settlement): Promise<void> {
-    const letter = await this.get(id);
-    if (!letter) return;
-    const again = { ...letter, ...failureOf(settlement), attempts: letter.attempts + 1 };
-    await this.#context.state.set(LETTERS, id, again);
-  }
-
-  /** The named letters, or all. Named ones are all looked up first, so a mistyped id changes nothing. */
-  async select(
-    ids?: string | readonly string[],
-  ): Promise<DeadLetter[] | AsyncIterable<DeadLetter>> {
-    // Letters that arrive during the walk are left for the next one, or it might never end.
-    if (ids === undefined) return this.all(undefined, new Date());
-    return await Promise.all([...new Set([ids].flat())].map(async (id) => {
-      const letter = await this.get(id);
-      if (letter) return letter;
-      throw noSuchLetter(id);
-    }));
-  }
-
-  async *all(after?: string, until?: Date): AsyncIterable<DeadLetter> {
-    for (;;) {
-      const page = await this.#context.state.list(LETTERS, { after, limit: DEFAULT_PAGE_SIZE });
-      for (const { value } of page) {
-        const letter = checked(value);
-        if (!until || letter.failedAt <= until) yield letter;
-      }
-      if (page.length < DEFAULT_PAGE_SIZE) return;
-      after = page[page.length - 1].key;
-    }
-  }
 }
 
-function checked(value: unknown): DeadLetter {
+export function checked(value: unknown): DeadLetter {
   const letter = value as DeadLetter;
   if (letter.version > versionFor(letter)) {
     throw newerFormat(`Dead letter ${letter.id}`, letter.version, versionFor(letter));
@@ -111,9 +78,10 @@ function checked(value: unknown): DeadLetter {
   return letter;
 }
 
-function failureOf(
+export function failureOf(
+  route: RouteRuntime,
   { exchange, error }: Pick<Settlement, "exchange" | "error">,
-): Pick<DeadLetter, "step" | "error" | "lastFailedAt"> {
+): Pick<DeadLetter, "step" | "stepId" | "error" | "lastFailedAt"> {
   const described: DeadLetter["error"] = {
     name: String(fieldOf(error, "name") ?? "Error"),
     message: redactText(messageOf(error)),
@@ -123,5 +91,6 @@ function failureOf(
     if (value !== undefined) described[name] = redactText(String(value));
   }
   const step = String(exchange.headers[HeadersKeys.OPERATION]);
-  return { step, error: described, lastFailedAt: new Date() };
+  const stepId = failedStepOf(route, exchange, error);
+  return { step, ...stepId && { stepId }, error: described, lastFailedAt: new Date() };
 }

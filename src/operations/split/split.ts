@@ -1,7 +1,7 @@
 import type { Exchange } from "../../api/exchange.ts";
 import { scopeOf, withBody } from "../../engine/exchange/exchange.ts";
 import { setBody } from "../../engine/exchange/results.ts";
-import { Dropped, type Verdict } from "../../engine/exchange/verdict.ts";
+import { Dropped, Parked, type Verdict } from "../../engine/exchange/verdict.ts";
 import type { StepDefinition } from "../../engine/pipeline/definition.ts";
 import { controlStep, makeStep } from "../../engine/pipeline/step.ts";
 import { RoutecraftError, show } from "../../errors.ts";
@@ -10,6 +10,9 @@ import { isSequence } from "../../values/plain.ts";
 import { adapterCall } from "../adapter_call.ts";
 import { SplitRun } from "./split_run.ts";
 import { StartedItems } from "./started_items.ts";
+
+const REPEATS = "A durable retry() reads a splitter from its start, so the items before the " +
+  "failure run again. Put dedupe() after split() to run each once.";
 
 const elementsOf = ({ body }: Exchange): unknown[] => Array.isArray(body) ? body : [body];
 
@@ -52,6 +55,7 @@ export function splitStep(splitter: unknown = elementsOf): StepDefinition {
         try {
           const listed = runWrapped(list, listing);
           verdict = listed instanceof Promise ? await listed : listed;
+          if (verdict instanceof Parked && run.count > 0 && !collector) place.route.warn(REPEATS);
           // After some children, an `onError()` that returned nothing only ends the items.
           const hasItems = isListed || run.count === 0 || listing.body !== parent.body;
           if (!verdict && hasItems) {

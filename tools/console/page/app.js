@@ -1,30 +1,56 @@
+import { causesView } from "./causes.js";
 import { call } from "./client.js";
 import { h, patch } from "./dom.js";
 import { exchangesView } from "./exchanges.js";
-import { letterActions, lettersView } from "./letters.js";
-import { badge, empty, field, heading, link } from "./parts.js";
+import { groupView } from "./group.js";
+import { jobActions, jobParts } from "./job.js";
+import { letterActions, letterView } from "./letter.js";
+import { parkedActions, parkedView, waitView } from "./parked.js";
+import { badge, empty, field, heading, link, number } from "./parts.js";
 import { routesView } from "./routes.js";
+import { noteTick } from "./selection.js";
 import { send, sendView } from "./send.js";
 import { timelineView } from "./timeline.js";
 
 const REFRESH_MS = 1000;
+/** How long typing must pause before a search, which may read every letter. */
+const TYPING_MS = 200;
 const VIEWS = {
   routes: routesView,
   exchanges: exchangesView,
   timeline: timelineView,
-  letters: lettersView,
+  letters: causesView,
+  group: groupView,
+  letter: letterView,
+  parked: parkedView,
+  wait: waitView,
   send: sendView,
 };
-const TABS = { routes: "Routes", exchanges: "Exchanges", letters: "Dead letters", send: "Send" };
-const [bar, view, toast] = ["bar", "view", "toast"].map((id) => document.getElementById(id));
+const TABS = {
+  routes: "Routes",
+  exchanges: "Exchanges",
+  letters: "Dead letters",
+  parked: "Parked",
+  send: "Send",
+};
+const TAB_OF = { timeline: "exchanges", group: "letters", letter: "letters", wait: "parked" };
+const [bar, job, view, toast] = ["bar", "job", "view", "toast"].map((id) =>
+  document.getElementById(id)
+);
 const root = document.documentElement;
 
+/** Each may resolve with what to tell the user, or with `{ message, focus }`. */
 const ACTIONS = {
+  ...jobActions,
+  ...parkedActions,
   ...letterActions,
   send,
   unlock: ({ token }) => sessionStorage.setItem("token", token.trim()),
   theme: () => localStorage.setItem("theme", root.dataset.theme = isDark() ? "light" : "dark"),
 };
+
+/** The last overview. A slow store's counts are missing from some, and then stay as they were. */
+let known = {};
 
 function isDark() {
   return root.dataset.theme
@@ -35,24 +61,27 @@ function isDark() {
 function place() {
   const [, name, search] = location.hash.match(/^#\/(\w+)\??(.*)/) ?? [];
   return {
-    name: Object.hasOwn(VIEWS, name) ? name : "routes",
+    name: Object.hasOwn(VIEWS, name) ? name : known.storeOnly ? "letters" : "routes",
     query: Object.fromEntries(new URLSearchParams(search)),
   };
 }
 
-function barParts(name, { status, letters = 0 }) {
-  const current = name === "timeline" ? "exchanges" : name;
+function barParts(name, { status, storeOnly, letters = [], parked = [] }) {
+  const current = TAB_OF[name] ?? name;
+  const count = (tag, places) =>
+    places.length > 0 && h(tag, null, number(places.reduce((sum, { count }) => sum + count, 0)));
   const tab = ([to, label]) =>
     h(
       "a",
       { href: link(to), "aria-current": to === current && "page" },
       label,
-      to === "letters" && letters > 0 && h("span.count", null, letters > 99 ? "99+" : letters),
+      to === "letters" && count("span.count", letters),
+      to === "parked" && count("span.count.waiting", parked),
     );
   return [
     h("span.brand", null, h("img", { src: "icon.svg", alt: "" }), "Waycraft"),
     h("nav", { "aria-label": "Views" }, Object.entries(TABS).map(tab)),
-    badge(status),
+    badge(storeOnly ? "no sources" : status),
     h("button", { "data-action": "theme" }, isDark() ? "Light" : "Dark"),
   ];
 }
@@ -81,11 +110,12 @@ let arrived = true;
 async function draw({ onlyBar = false } = {}) {
   // A refresh of the bar alone must not supersede a view that is on its way.
   const turn = onlyBar ? latest : ++latest;
-  const { name, query } = place();
   let overview = { status: "offline" };
   let parts;
   try {
-    overview = await call("overview");
+    const { letters, parked } = known;
+    known = overview = { letters, parked, ...await call("overview") };
+    const { name, query } = place();
     if (!onlyBar) parts = await VIEWS[name](query, overview);
   } catch (error) {
     // With no answer at all, as during a reload, the last picture stays.
@@ -93,7 +123,8 @@ async function draw({ onlyBar = false } = {}) {
     else if (error.status) parts = empty("This view could not be loaded", error.message);
   }
   if (turn !== latest) return;
-  patch(bar, barParts(name, overview));
+  patch(bar, barParts(place().name, overview));
+  if (overview === known) patch(job, jobParts(known.job));
   if (!parts) return;
   if (arrived) view.replaceChildren();
   patch(view, parts);
@@ -110,9 +141,10 @@ let toastTimer;
 async function act(element, button, data) {
   if (button.ariaBusy) return;
   button.ariaBusy = "true";
-  let message;
+  let message, focus;
   try {
-    message = await ACTIONS[element.dataset.action](data);
+    const result = await ACTIONS[element.dataset.action](data);
+    ({ message, focus } = typeof result === "object" ? result : { message: result });
   } catch (error) {
     message = error.status ? error.message : "The process does not answer.";
   }
@@ -121,6 +153,7 @@ async function act(element, button, data) {
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => toast.textContent = "", 6000);
   await draw();
+  if (focus) document.querySelector(focus)?.focus({ preventScroll: true });
 }
 
 const valuesOf = (form) => Object.fromEntries(new FormData(form));
@@ -134,14 +167,18 @@ document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.dataset.action) act(form, form, valuesOf(form));
 });
-document.addEventListener("input", ({ target: { form } }) => {
+let typingTimer;
+document.addEventListener("input", ({ target, target: { form } }) => {
+  if (noteTick(target)) return void draw();
   if (!form?.dataset.filter) return;
   history.replaceState(
     null,
     "",
-    link(form.dataset.filter, { ...place().query, ...valuesOf(form) }),
+    link(form.dataset.filter, { ...place().query, after: "", ...valuesOf(form) }),
   );
-  draw();
+  clearTimeout(typingTimer);
+  if (target.type === "search") typingTimer = setTimeout(draw, TYPING_MS);
+  else draw();
 });
 addEventListener("hashchange", () => {
   arrived = true;
@@ -151,7 +188,8 @@ addEventListener("hashchange", () => {
 if (localStorage.getItem("theme")) root.dataset.theme = localStorage.getItem("theme");
 for (;;) {
   // A list must not move under the link that the keyboard is on.
-  const isHeld = !arrived && (place().query.paused || document.activeElement.matches(".row"));
+  const isHeld = !arrived &&
+    (place().query.paused || document.activeElement.matches(".row, .cause"));
   if (!document.hidden || arrived) await draw({ onlyBar: isHeld });
   await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
 }

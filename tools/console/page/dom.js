@@ -51,5 +51,7 @@ function update(old, next) {
   for (const { name, value } of next.attributes) {
     if (name !== "open" && old.getAttribute(name) !== value) old.setAttribute(name, value);
   }
+  // Once a box has been clicked, its attribute no longer says whether it is ticked.
+  if (old.type === "checkbox") old.checked = next.checked;
   patch(old, [...next.childNodes]);
 }

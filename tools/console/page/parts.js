@@ -73,3 +73,22 @@ export const select = (name, chosen, options) =>
     { name },
     options.map(([value, label]) => h("option", { value, selected: value === chosen }, label)),
   );
+
+/** A column is a control, or its title and classes as `Title.class.class`. */
+export function table(label, columns, rows) {
+  const head = (column) => {
+    if (typeof column !== "string") return h("th", null, column);
+    const [title, ...classes] = column.split(".");
+    return h(["th", ...classes].join("."), { scope: "col" }, title);
+  };
+  return h(
+    "div.card.rows",
+    { id: "table" },
+    h(
+      "table",
+      { "aria-label": label },
+      h("thead", null, h("tr", null, columns.map(head))),
+      h("tbody", null, rows),
+    ),
+  );
+}

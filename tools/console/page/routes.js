@@ -1,5 +1,5 @@
 import { h } from "./dom.js";
-import { badge, code, duration, empty, heading, link, number, OUTCOMES } from "./parts.js";
+import { badge, code, duration, empty, heading, link, number, OUTCOMES, plural } from "./parts.js";
 import { plot } from "./plot.js";
 
 const BRANCH_NAMES = {
@@ -13,8 +13,37 @@ const BRANCH_NAMES = {
 const allSteps = (steps) => steps.flatMap((step) => [step, ...allSteps(step.branches.flat())]);
 const jump = (arrow, id) => h("a.jump", { href: link("routes", { at: id }) }, `${arrow} ${id}`);
 
-function stepBox({ id, operation, target, wrappers, branches, reaches }, latencies) {
-  const latency = latencies[id];
+/**
+ * How many of a route's letters belong to each step id, and to "" for its source. A letter that is
+ * older than the route's present shape goes by its operation, if only one step has that.
+ */
+function lettersByStep(letters, steps) {
+  const counts = new Map();
+  for (const { step, stepId, count } of letters) {
+    const alike = allSteps(steps).filter(({ operation }) => operation === step);
+    const found = alike.find(({ id }) => id === stepId) ?? (alike.length === 1 ? alike[0] : {});
+    counts.set(found.id ?? "", (counts.get(found.id ?? "") ?? 0) + count);
+  }
+  return counts;
+}
+
+/** Links to the letters of a step, and to what is parked there. */
+function storedLinks(stepId, names, { route, letters, parked }) {
+  return [
+    letters.has(stepId) &&
+    h(
+      "a.badge.bad",
+      { href: link("letters", { route }) },
+      plural(letters.get(stepId), "dead letter"),
+    ),
+    parked.filter(({ name }) => names.includes(name)).map(({ name, count }) =>
+      h("a.badge.waiting", { href: link("wait", { route, name }) }, `${number(count)} parked`)
+    ),
+  ];
+}
+
+function stepBox({ id, operation, target, wrappers, parksAs, branches, reaches }, facts) {
+  const latency = facts.latencies[id];
   return h(
     "li",
     null,
@@ -33,19 +62,28 @@ function stepBox({ id, operation, target, wrappers, branches, reaches }, latenci
         },
         latency ? `${duration(latency.p50)} · p95 ${duration(latency.p95)}` : "not timed yet",
       ),
+      storedLinks(id, parksAs, facts),
       branches.map((steps, at) =>
         h(
           "div.branch",
           null,
           h("span", null, BRANCH_NAMES[operation](at)),
-          h("ol.flow", null, steps.map((step) => stepBox(step, latencies))),
+          h("ol.flow", null, steps.map((step) => stepBox(step, facts))),
         )
       ),
     ),
   );
 }
 
-function routeCard({ id, status, totals, source, options, steps, latencies }, routes, chosen) {
+function routeCard({ id, status, totals, source, options, steps, latencies }, overview, chosen) {
+  const { routes, letters = [], parked = [] } = overview;
+  const own = ({ routeId }) => routeId === id;
+  const facts = {
+    route: id,
+    latencies,
+    letters: lettersByStep(letters.filter(own), steps),
+    parked: parked.filter(own),
+  };
   const callers = routes.filter((other) =>
     allSteps(other.steps).some(({ reaches }) => reaches.includes(id))
   );
@@ -83,14 +121,16 @@ function routeCard({ id, status, totals, source, options, steps, latencies }, ro
           h("strong", null, "from"),
           h("span.target", { title: source }, source),
           callers.map((caller) => jump("←", caller.id)),
+          storedLinks("", ["inbox"], facts),
         ),
       ),
-      steps.map((step) => stepBox(step, latencies)),
+      steps.map((step) => stepBox(step, facts)),
     ),
   );
 }
 
-export function routesView({ at }, { routes, totals, throughput }) {
+export function routesView({ at }, overview) {
+  const { routes, totals, throughput } = overview;
   return [
     heading("Routes", "Each step shows its median and 95th percentile, from the sampled messages."),
     h(
@@ -106,7 +146,7 @@ export function routesView({ at }, { routes, totals, throughput }) {
       ),
       plot(throughput),
     ),
-    routes.map((route) => routeCard(route, routes, at)),
+    routes.map((route) => routeCard(route, overview, at)),
     routes.length === 0 && empty("No routes yet", "Add one with ", code("craft().from(...)"), "."),
   ];
 }

@@ -28,6 +28,8 @@ interface Meeting {
   waiters: string[];
   /** The first notification. */
   notified?: { value: unknown } | undefined;
+  /** When that notification expires, in epoch milliseconds. */
+  notifiedUntil?: number;
   /** Whether the last wait timed out, so that a notification is too late. */
   timedOut?: boolean;
 }
@@ -39,17 +41,18 @@ interface Found extends Meeting {
 
 type Named = Pick<ParkedRecord, "name" | "key">;
 
-/** The change that stores a meeting. It expires a week after the last message has left it. */
+/**
+ * The change that stores a meeting. It lasts while a message waits there. After that, a timeout is
+ * remembered for a week, and a notification for what is left of its week.
+ */
 function changeOf({ key, version: expect, ...meeting }: Found): ScheduleChange {
-  const { waiters, notified, timedOut } = meeting;
-  const value = waiters.length > 0 || notified || timedOut ? toText(meeting) : null;
-  return {
-    key,
-    expect,
-    version: sortableId(),
-    value,
-    ttlMs: waiters.length > 0 ? undefined : WEEK_MS,
-  };
+  const { waiters, notified, notifiedUntil, timedOut } = meeting;
+  const change = { key, expect, version: sortableId() };
+  if (waiters.length > 0) return { ...change, value: toText(meeting) };
+  const ttlMs = notified && notifiedUntil ? notifiedUntil - Date.now() : WEEK_MS;
+  return (notified || timedOut) && ttlMs > 0
+    ? { ...change, value: toText(meeting), ttlMs }
+    : { ...change, value: null };
 }
 
 const without = (found: Found, id: string): string[] =>
@@ -97,7 +100,9 @@ export class Notifications {
       // Any notifier wakes those who still sleep, which finishes the work of one that died.
       const wakes = asleep.slice(0, writer.maxChanges - 1)
         .map(({ key, version: expect, queue }) => ({ key, expect, version: sortableId(), queue }));
-      const meeting = isFirst ? [changeOf({ ...found, notified: { value } })] : [];
+      const meeting = isFirst
+        ? [changeOf({ ...found, notified: { value }, notifiedUntil: Date.now() + WEEK_MS })]
+        : [];
       if (!await writer.commit([...meeting, ...wakes])) continue;
       accepted ||= isFirst;
       if (wakes.length === asleep.length) return { accepted };

@@ -1,3 +1,8 @@
+/**
+ * The stored form of a parked message.
+ *
+ * @module
+ */
 import type { Exchange } from "../../../api/exchange.ts";
 import type { ParkedMessage } from "../../../api/parked.ts";
 import { RoutecraftError } from "../../../errors.ts";
@@ -8,14 +13,8 @@ import {
   type ScheduleChange,
   type ScheduleEntry,
 } from "../../../state/schedule.ts";
-import type { RouteRuntime } from "../../pipeline/route_runtime.ts";
-
-/**
- * The stored form of a parked message.
- *
- * @module
- */
 import { sha256 } from "../../../values/fingerprint.ts";
+import type { RouteRuntime } from "../../pipeline/route_runtime.ts";
 
 const VERSION = 1;
 const MAX_VALUE_BYTES = 16 * 2 ** 20;

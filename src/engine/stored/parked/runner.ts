@@ -34,6 +34,9 @@ export class Runner {
   readonly running = new WaitGroup();
   readonly #services: RunnerServices;
   readonly #limit: number;
+  /** How many of the running messages count against the limit. */
+  #counted = 0;
+  /** Set while messages run one by one, because one of them may be what kills the process. */
   #isWary = false;
 
   constructor(route: ParkingRoute, services: RunnerServices) {
@@ -48,7 +51,9 @@ export class Runner {
   }
 
   get room(): number {
-    return Math.max((this.#isWary ? 1 : this.#limit) - this.running.count, 0);
+    const { count } = this.running;
+    if (this.#isWary) return Math.max(1 - count, 0);
+    return Math.max(Math.min(this.#limit - this.#counted, HIGHEST_LIMIT - count), 0);
   }
 
   /** Starts the messages of entries that the store has just given. */
@@ -75,6 +80,7 @@ export class Runner {
     for (const claim of suspect ? [suspect] : held) {
       const { key, answer } = claim.record;
       this.running.add();
+      this.#counted++;
       if (key === undefined && !order) this.#offer(claim, {});
       else {
         // Decisions are stored together, and their messages still start in order.
@@ -119,9 +125,15 @@ export class Runner {
   #offer(claim: Claim, given: DeliveryOptions | undefined): void {
     const { route } = this;
     const { claims, onRoom } = this.#services;
+    let isCounted = true;
+    const giveRoom = (): void => {
+      if (isCounted) this.#counted--;
+      isCounted = false;
+      onRoom();
+    };
     const leave = (): void => {
       this.running.done();
-      onRoom();
+      giveRoom();
     };
     if (!given) return claims.forget(claim), leave();
     const { name, kind, body, headers, attempts, concurrencyKey } = claim.record;
@@ -132,13 +144,15 @@ export class Runner {
       concurrencyKey,
       failure: claim.count > MAX_CLAIMS ? neverEnded(claim.count - 1) : given.failure,
     };
-    route.offer(body, headers, (settlement) => {
+    const room = route.offer(body, headers, (settlement) => {
       leave();
       if (settlement.ack) return claims.finish(claim);
       // Otherwise its dead letter could not be stored, and it runs again when the claim lapses.
       return route.wasInterrupted(settlement) ? claims.putBack(claim) : claims.forget(claim);
     }, options);
     if (this.#isWary) route.flush();
+    // A message in `debounce()` or in a grouped write waits for the next one, which must get in.
+    if (this.#limit === 1) Promise.resolve(room).then(() => isCounted && giveRoom());
   }
 }
 

@@ -1,0 +1,116 @@
+import type {
+  DeadLetter,
+  DeadLetterFilter,
+  DeadLetterGroup,
+  DeadLetters,
+  PurgeOptions,
+  ReplayOptions,
+  ReplayResult,
+} from "../../api/dead_letters.ts";
+import { noSuchLetter } from "../../errors.ts";
+import * as is from "../../options.ts";
+import { duration } from "../../values/duration.ts";
+import { LetterTally } from "../../values/letter_groups.ts";
+import { letterOf, scanLetters } from "./letter_scan.ts";
+import { LETTERS, type LetterStore } from "./letter_store.ts";
+import { Replay, type ReplayTarget } from "./replay.ts";
+
+type Which = Parameters<DeadLetters["replay"]>[0];
+
+const DELETIONS_AT_ONCE = 50;
+const anyText: is.Rule = ["a string", (value) => typeof value === "string"];
+const FILTER: Record<keyof DeadLetterFilter, is.Rule> = {
+  routeId: anyText,
+  error: is.text,
+  since: is.either(duration, ["a Date", (value) => value instanceof Date && !isNaN(+value)]),
+  cause: is.text,
+  ids: is.texts,
+};
+const PROGRESS: Record<keyof PurgeOptions, is.Rule> = {
+  signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
+  onProgress: is.callable,
+};
+
+/** Finds, counts, replays and purges the dead letters of one context. */
+export class Triage {
+  readonly #store: LetterStore;
+  readonly #target: ReplayTarget;
+  readonly #claimed = new Set<string>();
+
+  constructor(store: LetterStore, target: ReplayTarget) {
+    this.#store = store;
+    this.#target = target;
+  }
+
+  async list(options: Parameters<DeadLetters["list"]>[0] = {}): Promise<DeadLetter[]> {
+    const rules = { ...FILTER, after: anyText, limit: is.countOrZero };
+    is.checkOptions("deadLetters.list()", options, rules);
+    const { after, limit = Infinity } = options;
+    const letters: DeadLetter[] = [];
+    for await (const page of scanLetters(this.#target.context.state, options, after)) {
+      letters.push(...page.slice(0, limit - letters.length).map(letterOf));
+      if (letters.length >= limit) break;
+    }
+    return letters;
+  }
+
+  async summary(filter: DeadLetterFilter = {}): Promise<DeadLetterGroup[]> {
+    is.checkOptions("deadLetters.summary()", filter, FILTER);
+    const tally = new LetterTally();
+    for await (const page of scanLetters(this.#target.context.state, filter)) {
+      for (const { facts } of page) tally.add(facts);
+    }
+    return tally.groups();
+  }
+
+  async purge(which: Which, options: PurgeOptions = {}): Promise<number> {
+    is.checkOptions("deadLetters.purge()", options, PROGRESS);
+    const { state } = this.#target.context;
+    let purged = 0;
+    for await (const page of await this.#select("deadLetters.purge()", which)) {
+      for (let at = 0; at < page.length; at += DELETIONS_AT_ONCE) {
+        if (options.signal?.aborted) return purged;
+        const some = page.slice(at, at + DELETIONS_AT_ONCE);
+        const found = await Promise.all(some.map(({ id }) => state.delete(LETTERS, id)));
+        purged += found.filter(Boolean).length;
+        options.onProgress?.(purged);
+      }
+    }
+    return purged;
+  }
+
+  async replay(which: Which, options: ReplayOptions = {}): Promise<ReplayResult> {
+    const owner = "deadLetters.replay()";
+    is.checkOptions(owner, options, { ...PROGRESS, rate: is.positive, body: is.anything });
+    if (options.body !== undefined && typeof which !== "string") {
+      throw is.badOption(owner, "a corrected body is for one letter", "Give that letter's id.");
+    }
+    const pages = await this.#select(owner, which);
+    await this.#target.startWithoutSources();
+    return await new Replay(this.#target, this.#store, this.#claimed, options).run(pages);
+  }
+
+  /** Named letters are all looked up first, so a mistyped id changes nothing. */
+  async #select(
+    owner: string,
+    which: Which = {},
+  ): Promise<DeadLetter[][] | AsyncIterable<DeadLetter[]>> {
+    if (typeof which !== "string" && !Array.isArray(which)) {
+      is.checkOptions(owner, which, FILTER);
+      return this.#storedUntil(new Date(), which as DeadLetterFilter);
+    }
+    const found = [...new Set([which].flat())].map(async (id) => {
+      const letter = await this.#store.get(id);
+      if (letter) return letter;
+      throw noSuchLetter(id);
+    });
+    return [await Promise.all(found)];
+  }
+
+  /** Letters that arrive during the walk are left for the next one, or it might never end. */
+  async *#storedUntil(until: Date, filter: DeadLetterFilter): AsyncIterable<DeadLetter[]> {
+    for await (const page of scanLetters(this.#target.context.state, filter)) {
+      yield page.map(letterOf).filter(({ failedAt }) => filter.ids || failedAt <= until);
+    }
+  }
+}

@@ -1,0 +1,53 @@
+/**
+ * Which dead letters a call of `craft failed` means.
+ *
+ * @module
+ */
+import { existsSync } from "node:fs";
+import type { DeadLetterFilter } from "../../src/api/dead_letters.ts";
+import { noSuchLetter, show } from "../../src/errors.ts";
+import { millisecondsOf, positiveDuration } from "../../src/values/duration.ts";
+import { factsOf, matcherOf } from "../../src/values/letter_groups.ts";
+import type { Letters } from "../triage/letters.ts";
+import { type Flags, UsageError } from "./command.ts";
+
+export const FILTER_FLAGS = {
+  route: { value: "ID", help: "Only this route's" },
+  error: { value: "TEXT", help: "Only those with this text in the error's message, name or code" },
+  since: { value: "DURATION", help: "Only those that last failed within this time, such as 2h" },
+  cause: { value: "CAUSE", help: "Only those of this group of craft failed summary" },
+};
+
+export function filterOf(flags: Flags): DeadLetterFilter {
+  const { route, error, since, cause } = flags as Record<string, string | undefined>;
+  if (since === undefined) return { routeId: route, error, cause };
+  const length = /^\d+$/.test(since) ? Number(since) : since;
+  if (!positiveDuration[1](length)) {
+    throw new UsageError(`--since must be ${positiveDuration[0]}, but it is ${show(since)}.`);
+  }
+  const from = new Date(Math.max(0, Date.now() - millisecondsOf(length)));
+  return { routeId: route, error, cause, since: from };
+}
+
+/** Splits `[file] [ID...]`. No id looks like a script's name. */
+export function targetAndIds(operands: string[]): [target: string | undefined, ids: string[]] {
+  const [first = "", ...rest] = operands;
+  return existsSync(first) || /\.m?[jt]s$/.test(first) ? [first, rest] : [undefined, operands];
+}
+
+/** The ids to act on. Named ones are all looked up first, so a mistyped id changes nothing. */
+export async function chosenIds(
+  letters: Letters,
+  named: string[],
+  filter: DeadLetterFilter,
+): Promise<string[]> {
+  const ids: string[] = [];
+  if (named.length === 0) { for await (const { id } of letters.walk(filter)) ids.push(id); }
+  const matches = matcherOf(filter);
+  for (const id of new Set(named)) {
+    const letter = await letters.get(id);
+    if (!letter) throw noSuchLetter(id);
+    if (matches(factsOf(letter))) ids.push(id);
+  }
+  return ids;
+}
