@@ -1,7 +1,8 @@
 import type { Source } from "../../src/api/adapter.ts";
 import type { DeadLetterGroup } from "../../src/api/dead_letters.ts";
-import { checkOptions, text } from "../../src/options.ts";
-import { type Duration, duration, millisecondsOf } from "../../src/values/duration.ts";
+import { checkOptions, millisecondsOf } from "../../src/kit/mod.ts";
+import { text } from "../../src/options.ts";
+import { type Duration, duration } from "../../src/values/duration.ts";
 
 /** The options of {@link deadLetters}. */
 export interface DeadLettersOptions {

@@ -6,7 +6,8 @@
 import { existsSync } from "node:fs";
 import type { DeadLetterFilter } from "../../src/api/dead_letters.ts";
 import { noSuchLetter, show } from "../../src/errors.ts";
-import { millisecondsOf, positiveDuration } from "../../src/values/duration.ts";
+import { millisecondsOf } from "../../src/kit/mod.ts";
+import { positiveDuration } from "../../src/values/duration.ts";
 import { factsOf, matcherOf } from "../../src/values/letter_groups.ts";
 import type { Letters } from "../triage/letters.ts";
 import { type Flags, UsageError } from "./command.ts";

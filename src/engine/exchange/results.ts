@@ -27,7 +27,7 @@ export function viewOf(exchange: Exchange): Exchange {
 
 /** Makes `body` the body, unless it is a `drop()`. */
 export function setBody(exchange: Exchange, body: unknown): Verdict {
-  if (body instanceof Dropped) return body;
+  if (typeof body === "object" && body instanceof Dropped) return body;
   exchange.body = body;
 }
 

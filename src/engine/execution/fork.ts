@@ -59,10 +59,14 @@ export class Fork {
   }
 
   /** Call it once all have given room. Waits for their ends, and throws every failure. */
-  async join(): Promise<void> {
+  join(): void | Promise<void> {
+    if (this.#running.count === 0) return this.#throwFailures();
     // Those still running wait for a grouped write or a quiet period, which need the next message.
-    if (this.#running.count > 0) executionOf(this.#parent).giveRoom();
-    await this.#running.idle();
+    executionOf(this.#parent).giveRoom();
+    return this.#running.idle().then(() => this.#throwFailures());
+  }
+
+  #throwFailures(): void {
     if (this.#failed.length === 0) return;
     for (const { unjoined } of attemptsAround(scopeOf(this.#parent))) {
       unjoined.delete(this.#failuresFor);

@@ -40,12 +40,17 @@ export function createIntake(
     const broken = epochs?.admit(message);
     if (broken) return refuse(message, broken);
     const room = queue ? queue.add(message) : message.start();
-    const commit = epochs?.room();
-    if (commit) return roomAfter(commit, room, message);
+    return roomFor(message, room, epochs?.room());
+  };
+  const roomFor = (
+    message: Message,
+    room: Promise<Exchange> | undefined,
+    commit?: Promise<void>,
+  ): Promise<Exchange> | Exchange => {
     // A calling route paces itself, and has no use for room.
-    if (message.options?.parent) return room ?? message.asExchange();
-    if (acknowledgements.backlog) return roomAfter(waitForBacklog(), room, message);
-    const pause = pacer.due();
+    const pause = message.options?.parent
+      ? undefined
+      : commit ?? (acknowledgements.backlog ? waitForBacklog() : pacer.due());
     return pause ? roomAfter(pause, room, message) : room ?? message.asExchange();
   };
   const waitForBacklog = async (): Promise<void> => {
@@ -64,12 +69,28 @@ export function createIntake(
     });
   };
 
-  return (body, headers, settle, options) => {
+  const receive: Offer = (body, headers, settle, options) => {
     const mustWait = route.gate !== undefined || isDeepInSettle();
     // A message that waits must not see its source reuse the headers for the next one.
     const kept = headers && (mustWait || keepsHeaders) ? { ...headers } : headers;
     const message = new Message(route, body, kept, settle, options);
     return mustWait ? takeAfter(route.gate ?? pacer.due(), message) : take(message);
+  };
+  if (queue || toInbox || route.definition.exactlyOnce) return receive;
+
+  // The usual message of a plain route skips those checks, which takes a tenth off a short route.
+  return (body, headers, settle, options) => {
+    const isUsual = route.gate === undefined && route.refusal === undefined &&
+      behindBacklog + route.withoutRoom < limit && !isDeepInSettle();
+    if (!isUsual) return receive(body, headers, settle, options);
+    const message = new Message(
+      route,
+      body,
+      headers && keepsHeaders ? { ...headers } : headers,
+      settle,
+      options,
+    );
+    return roomFor(message, message.start());
   };
 }
 

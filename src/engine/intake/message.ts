@@ -1,5 +1,4 @@
 import type { Outcome, Settle, Settlement } from "../../api/adapter.ts";
-import type { Totals } from "../../api/context.ts";
 import type { Exchange, ExchangeHeaders } from "../../api/exchange.ts";
 import { dataOf } from "../../state/snapshot.ts";
 import { copy } from "../../values/copy.ts";
@@ -18,22 +17,23 @@ import type { Ending, IntakeRoute, Original } from "./intake_route.ts";
  * What a source handed over, from then until it is settled.
  *
  * It makes its `Execution` only when something needs one: a listener, a wait, a failure, or a step
- * that asks for its scope. A message that runs straight through settles without one.
+ * that asks for its scope. A message that runs straight through settles without one. Making one
+ * for each message would add more than half to the time of five synchronous steps.
  */
 export class Message implements Owner, ScopeRef, Completion {
-  body: unknown;
-  readonly headers: ExchangeHeaders | undefined;
-  readonly options: DeliveryOptions | undefined;
+  // `declare` keeps each field from being written twice, first as `undefined`.
+  declare body: unknown;
+  declare readonly headers: ExchangeHeaders | undefined;
+  declare readonly options: DeliveryOptions | undefined;
   /** The exchange that `handler` resolves with. */
   exchange: Exchange | undefined = undefined;
   /** Its `concurrency` key. */
-  key: unknown = undefined;
+  declare key?: unknown;
   /** Under `exactlyOnce()`: the bodies that it has sent, how it ended, and the others of its batch. */
   declare staged?: unknown[] | undefined;
   declare stagedSize?: number;
   declare ending?: Ending | undefined;
   declare batch?: readonly Message[] | undefined;
-  readonly depth: number;
   readonly #route: IntakeRoute;
   readonly #settle: Settle | undefined;
   readonly #keepsLetter: boolean;
@@ -53,13 +53,17 @@ export class Message implements Owner, ScopeRef, Completion {
     this.body = body;
     this.headers = headers;
     this.options = options;
-    this.depth = options?.parent ? scopeRefOf(options.parent).depth + 1 : 0;
     this.#route = route;
     this.#settle = settle;
     this.#keepsLetter = options?.claim !== undefined ||
       (route.keepsLetters && !(options?.caller || options?.redelivers));
     this.#original = this.#keepsLetter ? copy(body, dataOf) : undefined;
     route.work.add();
+  }
+
+  get depth(): number {
+    if (this.#execution) return this.#execution.depth;
+    return this.options?.parent ? scopeRefOf(this.options.parent).depth + 1 : 0;
   }
 
   get isBadRecord(): boolean {
@@ -221,17 +225,12 @@ export class Message implements Owner, ScopeRef, Completion {
     const route = this.#route;
     // A parked message is counted when it has gone on and ended.
     if (ending.parked === undefined || outcome !== "completed") {
-      count(route.totals, outcome);
-      if (this.options?.parent === undefined) count(route.contextTotals, outcome);
+      route.totals[outcome]++;
+      if (this.options?.parent === undefined) route.contextTotals[outcome]++;
     }
     if (this.#settle) route.acknowledgements.send(this.#settle, settlementOf(ack, ending));
     route.work.done();
   }
-}
-
-function count(totals: Totals, outcome: Outcome): void {
-  if (outcome === "completed") totals.completed++;
-  else totals[outcome]++;
 }
 
 function settlementOf(ack: boolean, ending: Ending): Settlement {

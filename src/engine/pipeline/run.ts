@@ -2,9 +2,10 @@ import type { Exchange } from "../../api/exchange.ts";
 import { type Deferred, deferred, isThenable } from "../../values/maybe_promise.ts";
 import { scopeOf, scopeRefOf } from "../exchange/exchange.ts";
 import { noteFailedStep } from "../exchange/failed_step.ts";
+import { setBody } from "../exchange/results.ts";
 import { Dropped, type Verdict } from "../exchange/verdict.ts";
 import type { Pipeline } from "./route_runtime.ts";
-import { asVerdict, inputOf, type Step, type StepResult } from "./step.ts";
+import { inputOf, type Step, type StepResult } from "./step.ts";
 
 /** Is told how a pipeline ended, in the same tick. A promise would tell it a tick later. */
 export interface Completion {
@@ -13,14 +14,9 @@ export interface Completion {
 }
 
 /** Runs steps in the current tick until one returns a promise, then goes on after it. Never throws. */
-export function runSteps(
-  pipeline: Pipeline,
-  exchange: Exchange,
-  completion: Completion,
-  from = 0,
-): void {
+export function runSteps(pipeline: Pipeline, exchange: Exchange, completion: Completion): void {
   const steps = pipeline.route.events.tracing ? pipeline.traced : pipeline.plain;
-  let at = from;
+  let at = 0;
   let verdict: StepResult;
   try {
     for (; at < steps.length; at++) {
@@ -29,38 +25,55 @@ export function runSteps(
       exchange.headers["routecraft.operation"] = step.operation;
       const input = inputOf(step, exchange);
       const value = call(input);
-      if (isThenable(value)) return resume(pipeline, exchange, completion, at, value, apply, input);
-      if ((verdict = apply(exchange, value, input))) break;
+      // A simple result needs no check, and skipping them takes a tenth off a route of transforms.
+      if (apply === setBody && typeof value !== "object") exchange.body = value;
+      else if (isThenable(value)) {
+        return void resume(pipeline, steps, exchange, completion, at, value, input);
+      } else if ((verdict = apply(exchange, value, input))) break;
     }
   } catch (thrown) {
-    reach(pipeline, at);
     return fail(pipeline, exchange, completion, at, thrown);
   }
-  end(pipeline, exchange, completion, at, verdict);
+  if (verdict instanceof Promise) {
+    resume(pipeline, steps, exchange, completion, at, verdict, APPLIED);
+  } else end(pipeline, completion, at, verdict);
 }
 
-/** Goes on with the step at index `at` once its result is there. */
-function resume(
+/** In place of a step's input, says that what is pending is the verdict of its `apply`. */
+const APPLIED = Symbol() as never;
+
+/**
+ * The same loop, from the step at index `at` once its result is there. Going back to `runSteps`
+ * after each promise makes a route of asynchronous steps a quarter slower.
+ */
+async function resume(
   pipeline: Pipeline,
+  steps: readonly Step[],
   exchange: Exchange,
   completion: Completion,
   at: number,
   pending: PromiseLike<unknown>,
-  apply: Step["apply"],
   input: never,
-): void {
-  reach(pipeline, at);
-  Promise.resolve(pending).then((value) => {
-    let verdict: StepResult;
-    try {
-      verdict = apply(exchange, value, input);
-      if (!verdict && at + 1 < pipeline.plain.length) scopeOf(exchange).throwIfAborted();
-    } catch (thrown) {
-      return fail(pipeline, exchange, completion, at, thrown);
+): Promise<void> {
+  const scope = scopeOf(exchange);
+  let verdict: StepResult;
+  try {
+    reach(pipeline, at);
+    for (let value = await pending;;) {
+      verdict = input === APPLIED ? value as Verdict : steps[at].apply(exchange, value, input);
+      if (verdict && verdict instanceof Promise) verdict = await verdict;
+      if (verdict || ++at === steps.length) break;
+      scope.throwIfAborted();
+      const step = steps[at];
+      const { call } = step;
+      exchange.headers["routecraft.operation"] = step.operation;
+      value = call(input = inputOf(step, exchange));
+      if (isThenable(value)) value = await value;
     }
-    if (verdict) end(pipeline, exchange, completion, at, verdict);
-    else runSteps(pipeline, exchange, completion, at + 1);
-  }, (thrown) => fail(pipeline, exchange, completion, at, thrown));
+  } catch (thrown) {
+    return fail(pipeline, exchange, completion, at, thrown);
+  }
+  end(pipeline, completion, at, verdict);
 }
 
 function fail(
@@ -70,20 +83,12 @@ function fail(
   at: number,
   thrown: unknown,
 ): void {
+  reach(pipeline, at);
   noteFailedStep(pipeline.route, pipeline.stepIds[at], exchange, thrown);
   completion.onError(thrown);
 }
 
-function end(
-  pipeline: Pipeline,
-  exchange: Exchange,
-  completion: Completion,
-  at: number,
-  verdict: StepResult,
-): void {
-  if (verdict instanceof Promise) {
-    return resume(pipeline, exchange, completion, at, verdict, asVerdict, undefined as never);
-  }
+function end(pipeline: Pipeline, completion: Completion, at: number, verdict: Verdict): void {
   reach(pipeline, at);
   if (verdict instanceof Dropped) pipeline.drops[at]++;
   completion.onDone(verdict);

@@ -60,13 +60,15 @@ export function splitStep(splitter: unknown = elementsOf): StepDefinition {
           const hasItems = isListed || run.count === 0 || listing.body !== parent.body;
           if (!verdict && hasItems) {
             if (!isSequence(listing.body)) throw notASequence(listing.body);
-            await run.runChildren(listing.body, listing);
+            const running = run.runChildren(listing.body, listing);
+            if (running) await running;
           }
           parent.headers = listing.headers;
         } catch (thrown) {
           run.fail(thrown);
         }
-        await run.join();
+        const joining = run.join();
+        if (joining) await joining;
         place.annotate(parent, { childCount: run.count });
         return verdict;
       });

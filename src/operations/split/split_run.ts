@@ -42,11 +42,11 @@ export class SplitRun {
    * `listing` is the exchange that the splitter worked on. Its abort stops the loop, and a timeout
    * around it counts only the time that the items take to come.
    */
-  async runChildren(
+  runChildren(
     items: Iterable<unknown> | AsyncIterable<unknown>,
     listing: Exchange,
     include?: (item: unknown) => boolean,
-  ): Promise<void> {
+  ): Promise<void> | undefined {
     const scope = scopeOf(listing);
     const timers = attemptsAround(scope, scopeOf(this.#parent)).flatMap(({ timer }) => timer ?? []);
     const start = (item: unknown): Promise<unknown> | undefined => {
@@ -62,13 +62,10 @@ export class SplitRun {
     if (this.#collector && Array.isArray(items) && this.count === 0) {
       this.#results = new Array(items.length);
     }
-    if (Symbol.asyncIterator in items) {
-      for await (const item of items) await start(item);
-    } else {
-      for (const item of items) {
-        const room = start(item);
-        if (room) await room;
-      }
+    if (!Array.isArray(items)) return startEach(items, start);
+    for (let at = 0; at < items.length; at++) {
+      const room = start(items[at]);
+      if (room) return room.then(() => startEach(items.slice(at + 1), start));
     }
   }
 
@@ -78,8 +75,11 @@ export class SplitRun {
   }
 
   /** Waits for the children. Throws every failure, or else gives the survivors to the aggregate. */
-  async join(): Promise<void> {
-    await this.#fork.join();
+  join(): void | Promise<void> {
+    return after(this.#fork.join(), () => this.#deliver());
+  }
+
+  #deliver(): void {
     if (!this.#collector) return;
     const results = this.#results;
     let kept = 0;
@@ -101,5 +101,18 @@ export class SplitRun {
     const room = child.start(this.#pipeline);
     const pause = this.#pipeline.route.pacer.due();
     return pause ? pause.then(() => room) : room;
+  }
+}
+
+async function startEach(
+  items: Iterable<unknown> | AsyncIterable<unknown>,
+  start: (item: unknown) => Promise<unknown> | undefined,
+): Promise<void> {
+  if (Symbol.asyncIterator in items) { for await (const item of items) await start(item); }
+  else {
+    for (const item of items) {
+      const room = start(item);
+      if (room) await room;
+    }
   }
 }
