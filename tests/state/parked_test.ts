@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { context, craft, cron, direct, http, memoryState, simple } from "@waycraft/waycraft";
+import { context, craft, cron, direct, http, memoryState, simple, timer } from "@waycraft/waycraft";
 import { sqliteState } from "@waycraft/waycraft/sqlite";
 import { spy, testContext } from "@waycraft/waycraft/testing";
 import { parkingChecks } from "../parked/behaviour.ts";
@@ -227,11 +227,12 @@ test("a notification expires after 7 days, however many messages it has let thro
 test("debounce() works after an inbox on a route that runs one message at a time", async () => {
   for (const route of [craft(), craft().concurrency(1)]) {
     const out = spy();
-    const t = testContext().fakeClock()
-      .routes(route.inbox().from(simple([1, 2, 3])).debounce({ quietMs: 1000 }).to(out)).build();
-    await t.advance("1m");
+    const ticks = route.inbox().from(timer({ intervalMs: 1000 }))
+      .transform(() => Date.now()).debounce({ quietMs: 1500 }).to(out);
+    const t = testContext().fakeClock(0).routes(ticks).build();
+    await t.advance("5s");
     await t.stop();
-    assert.deepEqual(out.receivedBodies(), [3]);
+    assert.deepEqual(out.receivedBodies(), [5000]);
   }
 });
 
