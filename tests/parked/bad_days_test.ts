@@ -200,3 +200,14 @@ test("craft run --until-idle says what waits, and craft parked shows, wakes and 
       /has no waitFor\("pause"\)/,
     );
   }));
+
+test("craft notify refuses a number that it would round", () =>
+  withFolder({
+    "job.ts": `import { craft, simple } from "@waycraft/waycraft";
+    export default craft().id("r").from(simple([])).waitFor("paid", { key: () => 1 });`,
+  }, async ({ root: cwd }) => {
+    const words = ["notify", "job.ts", "paid", "1", '{"id":12345678901234567890}'];
+    const { code, stderr } = await runCraft(words, { cwd });
+    assert.equal(code, 2);
+    assert.match(stderr, /too long to keep exactly/);
+  }));
