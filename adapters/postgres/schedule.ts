@@ -39,6 +39,11 @@ const CHANGES = `changes AS (
   )
 )`;
 
+/** New entries, which is most of what an inbox writes. It costs the server much less to plan. */
+const INSERT = `WITH ${CHANGES} INSERT INTO waycraft_schedule
+  SELECT key, queue, due_at, version, claims, expires_at, value FROM changes
+  WHERE NOT EXISTS (SELECT FROM waycraft_schedule WHERE key = ANY ($2)) ORDER BY key RETURNING 1`;
+
 // The rows are locked in order and checked, and only then changed. Each step finds them by $2
 // through the primary key, whatever the planner believes of a table that was empty a moment ago.
 const COMMIT = `WITH ${CHANGES},
@@ -130,8 +135,10 @@ export function postgresSchedule(database: Database): Schedule {
         keysWhere(({ value }) => value === null),
         keysWhere(({ value }) => value === undefined),
       ];
+      const areNew = changes.every(({ expect, value }) => expect === undefined && value !== null);
       for (let races = 0;; races++) {
         try {
+          if (areNew && (await database.query(INSERT, values.slice(0, 2))).length > 0) return true;
           return (await database.query<{ ok: boolean }>(COMMIT, values))[0].ok;
         } catch (error) {
           if (!isRace(error) || races === 5) throw error;

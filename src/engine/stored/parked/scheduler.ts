@@ -11,6 +11,8 @@ import type { Writer } from "./writer.ts";
 
 /** While a backlog lasts, what is due is looked up only this often. */
 const LOOK_EVERY_MS = 50;
+/** How many times as long as a pass took the rest after it may be. */
+const REST_RATIO = 10;
 /** How soon to look again when something is due but another process is claiming it. */
 const RETRY_MS = 10;
 /** Workers end a call's background work after 30 seconds, so no claim is made this long after it. */
@@ -98,7 +100,13 @@ export class Scheduler {
       do {
         await nextTurn();
         this.#isAsked = false;
+        const startedAt = performance.now();
         if (this.#mayClaim) waitMs = await this.#pass();
+        // While messages trickle in, a short rest lets the next pass take many with one claim.
+        const restMs = Math.min((performance.now() - startedAt) * REST_RATIO, LOOK_EVERY_MS);
+        if (this.#isAsked && !this.#hasBacklog && restMs >= 2) {
+          await new Promise((resolve) => setTimeout(resolve, restMs));
+        }
       } while (this.#isAsked && this.#mayClaim);
       if (this.#isFailing) this.#context.logger.info("The store of the parked messages is back.");
       this.#isFailing = false;
