@@ -70,7 +70,12 @@ export { context, ContextBuilder } from "./src/engine/context/builder.ts";
 export { DefaultExchange, getExchangeContext } from "./src/engine/exchange/exchange.ts";
 export { drop } from "./src/engine/exchange/verdict.ts";
 export { getLocal, onExchangeEnd } from "./src/engine/execution/lifetime.ts";
-export { type ErrorCode, RoutecraftError, type RoutecraftErrorOptions } from "./src/errors.ts";
+export {
+  type ErrorCode,
+  rcError,
+  RoutecraftError,
+  type RoutecraftErrorOptions,
+} from "./src/errors.ts";
 export { HeadersKeys } from "./src/headers.ts";
 export type { LogConfig, Logger, LogLevel, LogMethod, LogSink } from "./src/logging/logger.ts";
 export type { CacheOptions } from "./src/operations/cache/cache.ts";

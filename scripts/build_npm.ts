@@ -51,6 +51,11 @@ for (const name of readdirSync(folder, { recursive: true, encoding: "utf8" })) {
   const path = join(folder, name);
   // Without this line, tsc exports a declaration file's private types, and refuses an empty one.
   if (name.endsWith(".d.ts")) appendFileSync(path, "\nexport {};\n");
+  // A bus of JSON events needs no protobuf package, and its types must compile without one too.
+  if (/^adapters[\\/]bus[\\/].*\.d\.ts$/.test(name)) {
+    const types = Deno.readTextFileSync(path);
+    Deno.writeTextFileSync(path, types.replace(/^import .*"@bufbuild\//gm, "// @ts-ignore\n$&"));
+  }
   if (!name.endsWith(".js")) continue;
   const code = withBrowserNames(Deno.readTextFileSync(path));
   Deno.writeTextFileSync(

@@ -70,6 +70,23 @@ export class RoutecraftError extends Error {
   }
 }
 
+/**
+ * Makes a {@link RoutecraftError} from a code and its cause, whose message it takes unless
+ * `overrides` has one.
+ *
+ * ```ts ignore
+ * throw rcError("RC5010", cause, { message: "The ERP is down." });
+ * ```
+ */
+export function rcError(
+  code: ErrorCode,
+  cause?: unknown,
+  overrides: Omit<RoutecraftErrorOptions, "cause"> & { message?: string } = {},
+): RoutecraftError {
+  const { message = cause === undefined ? `Error ${code}.` : messageOf(cause) } = overrides;
+  return new RoutecraftError(code, message, { ...overrides, cause });
+}
+
 /** One property of a thrown value, which may be anything. */
 export function fieldOf(error: unknown, name: string): unknown {
   return (error as Record<string, unknown> | null | undefined)?.[name];

@@ -39,6 +39,9 @@ export const HeadersKeys = {
   EVENT_ATTEMPT: "routecraft.event.attempt",
   EVENT_PUBLISHED_AT: "routecraft.event.published_at",
   AUTH_SUBJECT: "routecraft.auth.subject",
+  AUTH_ROLES: "routecraft.auth.roles",
+  AUTH_SCOPES: "routecraft.auth.scopes",
+  AUTH_EMAIL: "routecraft.auth.email",
 } as const;
 
 /** Whether a header is in Waycraft's own namespace, which inbound data may not set. */

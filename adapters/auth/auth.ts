@@ -1,5 +1,7 @@
 import type { CraftContext } from "../../src/api/context.ts";
+import type { ExchangeHeaders } from "../../src/api/exchange.ts";
 import { fieldOf, messageOf } from "../../src/errors.ts";
+import { HeadersKeys } from "../../src/headers.ts";
 import { badOption } from "../../src/kit/mod.ts";
 import type { MaybePromise } from "../../src/values/maybe_promise.ts";
 
@@ -7,8 +9,14 @@ import type { MaybePromise } from "../../src/values/maybe_promise.ts";
 export interface Principal {
   /** The caller's name, which becomes the `AUTH_SUBJECT` header. */
   subject: string;
-  /** What the token allows. */
+  /** What the token allows, which becomes the `AUTH_SCOPES` header. */
   scopes?: readonly string[];
+  /** The caller's roles, which become the `AUTH_ROLES` header. */
+  roles?: readonly string[];
+  /** The caller's address, which becomes the `AUTH_EMAIL` header. */
+  email?: string;
+  /** How the caller proved it, for the `auth:success` event. Default `"bearer"`. */
+  scheme?: string;
   /** Everything else that is known of the caller. */
   claims?: Record<string, unknown>;
 }
@@ -27,6 +35,16 @@ export interface AuthOptions {
 
 /** The key of a message's `locals` that holds its {@link Principal}. */
 export const PRINCIPAL = "principal";
+
+/** What an exchange's headers say of its caller. */
+export function principalHeaders({ subject, roles, scopes, email }: Principal): ExchangeHeaders {
+  return {
+    [HeadersKeys.AUTH_SUBJECT]: subject,
+    ...roles?.length && { [HeadersKeys.AUTH_ROLES]: roles },
+    ...scopes?.length && { [HeadersKeys.AUTH_SCOPES]: scopes },
+    ...email && { [HeadersKeys.AUTH_EMAIL]: email },
+  };
+}
 
 /** Throws RC5003 unless `auth` is unset or has a validator. The value may be a token, so it is not shown. */
 export function checkAuth(owner: string, auth: unknown): void {
@@ -59,7 +77,8 @@ export async function authenticate(
   try {
     const principal = token && await auth.validator(token);
     if (principal && typeof principal.subject === "string" && principal.subject) {
-      context.emit("auth:success", { subject: principal.subject, scheme: "bearer", source });
+      const { subject, scheme = "bearer" } = principal;
+      context.emit("auth:success", { subject, scheme, source });
       return { principal };
     }
     if (principal) {

@@ -76,7 +76,14 @@ function principalOf(claims: JWTPayload): Principal {
   if (typeof subject !== "string" || !subject) throw new Error('it has no "sub" claim');
   const scope = claims.scope ?? claims.scp ?? [];
   const scopes = Array.isArray(scope) ? scope.map(String) : String(scope).split(" ");
-  return { subject, scopes: scopes.filter(Boolean), claims };
+  const { roles, email } = claims;
+  return {
+    subject,
+    scopes: scopes.filter(Boolean),
+    ...is.texts[1](roles) && { roles: roles as string[] },
+    ...typeof email === "string" && { email },
+    claims,
+  };
 }
 
 function checked(options: JwtOptions): JwtOptions {

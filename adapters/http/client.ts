@@ -41,7 +41,7 @@ export function httpClient(options: HttpOptions): Destination<unknown, HttpResul
       );
     },
     getMetadata(result) {
-      if (!result) return { method };
+      if (!result) return client.address ? { method, url: client.address } : { method };
       const { url, status, headers } = result as HttpResult;
       const length = headers["content-length"];
       const contentLength = length === undefined ? undefined : Number(length);

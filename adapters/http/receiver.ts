@@ -7,7 +7,8 @@ import { HeadersKeys } from "../../src/headers.ts";
 import { isThenable } from "../../src/values/maybe_promise.ts";
 import { setOwn } from "../../src/values/plain.ts";
 import { parseWith } from "../../src/values/standard_schema.ts";
-import { authenticate, PRINCIPAL } from "../auth/auth.ts";
+import { authenticate, PRINCIPAL, principalHeaders } from "../auth/auth.ts";
+import { ANSWER_WATCHER } from "./answer_watcher.ts";
 import { BodyReader } from "./body.ts";
 import { EXACT_PAYLOAD, type ExactJson, exactJsonOf } from "./exact_json.ts";
 import { HangUp } from "./hang_up.ts";
@@ -76,7 +77,7 @@ export function receiverOf(
       if (result.refusal) return result.refusal;
       exchangeHeaders = {
         ...exchangeHeaders,
-        [HeadersKeys.AUTH_SUBJECT]: result.principal.subject,
+        ...principalHeaders(result.principal),
       };
       options.locals = { [PRINCIPAL]: result.principal };
     }
@@ -115,7 +116,9 @@ export function receiverOf(
       });
       hangUp.unwatch();
     }
-    return answer(settlement!, request, exact);
+    const response = answer(settlement!, request, exact);
+    context.getStore(ANSWER_WATCHER)?.(settlement!.exchange.id, method, url, response.status);
+    return response;
   };
 }
 

@@ -39,6 +39,8 @@ export interface McpPluginOptions {
   maxPending?: number;
   /** The servers that steps call as `mcp("name:tool")`, by name. */
   clients?: Record<string, McpClientConfig>;
+  /** How often the tools of `clients` are listed again. Default 0: only when a server says they changed. */
+  toolRefreshIntervalMs?: number;
   /** How often in a row a child that died is started again. Default 5. */
   maxRestarts?: number;
   /** The wait before the first restart. Default 1,000. */
@@ -78,6 +80,7 @@ export function settingsOf(options: McpPluginOptions): Settings {
     sessionTimeoutMs: is.positive,
     ...LIMIT_RULES,
     clients: is.record,
+    toolRefreshIntervalMs: is.nonNegative,
     maxRestarts: is.countOrZero,
     restartDelayMs: is.nonNegative,
     restartBackoffMultiplier: ["a number from 1 up", (v) => Number.isFinite(v) && Number(v) >= 1],
@@ -95,6 +98,7 @@ export function settingsOf(options: McpPluginOptions): Settings {
     sessionTimeoutMs: 1_800_000,
     ...DEFAULT_LIMITS,
     clients: {},
+    toolRefreshIntervalMs: 0,
     maxRestarts: 5,
     restartDelayMs: 1000,
     restartBackoffMultiplier: 2,

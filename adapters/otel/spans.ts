@@ -1,24 +1,30 @@
 import {
   type Attributes,
+  type Context,
   ROOT_CONTEXT,
   type Span,
+  type SpanContext,
   SpanKind,
   SpanStatusCode,
   trace,
   type Tracer,
 } from "@opentelemetry/api";
 import type { CraftContext } from "../../src/api/context.ts";
-import type { RouteEvents } from "../../src/api/events.ts";
+import type { RouteEvents, StepDetails } from "../../src/api/events.ts";
 import type { Exchange } from "../../src/api/exchange.ts";
 import { adapterName, errorView } from "../../src/logging/preview.ts";
+import { redactPath } from "../../src/logging/redact.ts";
+import { nextTurn } from "../../src/platform/turn.ts";
+import { ANSWER_WATCHER } from "../http/answer_watcher.ts";
+import { callAttributes, CALLS } from "./call_attributes.ts";
 import { readTraceContext, writeTraceContext } from "./trace_context.ts";
-
-/** Adapters whose caller waits for an answer. */
-const CALLS = new Set(["http", "rpc", "mcp", "llm", "embedding"]);
 
 interface Open {
   span: Span;
-  steps: { stepId: string; span: Span }[];
+  /** `call` has the attributes of the step's latest call. */
+  steps: { stepId: string; span: Span; adapterId?: string | undefined; call?: Attributes }[];
+  /** Whether an HTTP caller may be waiting for its answer. */
+  answersHttp: boolean;
 }
 
 export function errorType(error: unknown): string {
@@ -31,6 +37,15 @@ function markFailed(span: Span, error: unknown): void {
   span.recordException({ name, message });
   span.setAttribute("error.type", errorType(error));
   span.setStatus({ code: SpanStatusCode.ERROR, message });
+}
+
+/** A 5xx answer marks its span, also where the route took it for a result. */
+function describeCall(span: Span, attributes: Attributes = {}, hasFailed = false): void {
+  span.setAttributes(attributes);
+  const status = Number(attributes["http.response.status_code"]);
+  if (hasFailed || !(status >= 500)) return;
+  span.setAttribute("error.type", String(status));
+  span.setStatus({ code: SpanStatusCode.ERROR });
 }
 
 export function messaging(operation: "process" | "send", destination: string): Attributes {
@@ -62,7 +77,9 @@ export function traceExchanges(context: CraftContext, tracer: Tracer): void {
     const { source, batch } = context.getRoute(routeId)!.definition;
     const { headers, body } = exchange!;
     const parent = readTraceContext(headers);
-    const isCall = CALLS.has(adapterName(source.adapterId));
+    const adapter = adapterName(source.adapterId);
+    const isCall = ["http", "rpc", "mcp"].includes(adapter);
+    const answersHttp = adapter === "http" && !kind;
     const span = tracer.startSpan(
       kind ? `${kind} ${routeId}` : `process ${routeId}`,
       {
@@ -72,21 +89,25 @@ export function traceExchanges(context: CraftContext, tracer: Tracer): void {
           "messaging.message.id": exchangeId,
           "messaging.message.conversation_id": correlationId,
           "messaging.batch.message_count": batch && !kind ? (body as unknown[]).length : undefined,
-          "waycraft.adapter": adapterName(source.adapterId) || undefined,
+          "waycraft.adapter": adapter || undefined,
+          "http.route": answersHttp ? source.address?.replace(/^\S+ /, "") : undefined,
         },
       },
       parent
         ? trace.setSpanContext(ROOT_CONTEXT, { ...parent, isRemote: !parentExchangeId })
         : ROOT_CONTEXT,
     );
-    opened.set(exchangeId, { span, steps: [] });
+    opened.set(exchangeId, { span, steps: [], answersHttp });
     writeTraceContext(headers, span.spanContext());
   });
 
-  on("step:started", (open, { routeId, stepId, operation, adapterId }, { headers }) => {
+  const startStep = (
+    { routeId, stepId, operation, adapterId }: Omit<StepDetails, "stepId"> & { stepId?: string },
+    sends: boolean,
+    parent: Context,
+  ): Span => {
     const adapter = adapterName(adapterId);
-    const sends = adapter !== "" && ["to", "enrich", "tap"].includes(operation);
-    const span = tracer.startSpan(sends ? `send ${adapter}` : operation, {
+    return tracer.startSpan(sends ? `send ${adapter}` : operation, {
       kind: !sends ? SpanKind.INTERNAL : CALLS.has(adapter) ? SpanKind.CLIENT : SpanKind.PRODUCER,
       attributes: {
         ...sends ? messaging("send", adapter) : {},
@@ -94,9 +115,44 @@ export function traceExchanges(context: CraftContext, tracer: Tracer): void {
         "waycraft.step.id": stepId,
         "waycraft.step.operation": operation,
       },
-    }, under(innermost(open)));
-    open.steps.push({ stepId, span });
+    }, parent);
+  };
+
+  on("step:started", (open, details, { headers }) => {
+    const { stepId, operation, adapterId } = details;
+    const sends = !!adapterId && (operation === "to" || operation === "enrich");
+    const span = startStep(details, sends, under(innermost(open)));
+    open.steps.push({ stepId, span, adapterId });
     writeTraceContext(headers, span.spanContext());
+  });
+
+  for (const operation of ["to", "enrich"] as const) {
+    context.on(`route:*:operation:${operation}:*:stopped`, ({ details }) => {
+      const { exchangeId, adapterId, metadata, error } = details;
+      const step = opened.get(exchangeId)?.steps.at(-1);
+      if (step?.adapterId !== adapterId) return;
+      step.call = callAttributes(adapterName(adapterId), metadata, error);
+    });
+  }
+
+  // A tap's step ends at once, so its call in the background gets a span of its own.
+  const tapped = new WeakMap<Exchange, { span: Span; parent: SpanContext }>();
+  context.on("route:*:operation:tap:*:started", ({ details, exchange }) => {
+    const parent = readTraceContext(exchange!.headers);
+    if (!parent || details.adapterId === "anonymous") return;
+    const span = startStep(details, true, trace.setSpanContext(ROOT_CONTEXT, parent));
+    tapped.set(exchange!, { span, parent });
+    writeTraceContext(exchange!.headers, span.spanContext());
+  });
+  context.on("route:*:operation:tap:*:stopped", ({ details, exchange }) => {
+    const call = tapped.get(exchange!);
+    if (!call) return;
+    const { adapterId, metadata, error } = details;
+    const hasFailed = "error" in details;
+    describeCall(call.span, callAttributes(adapterName(adapterId), metadata, error), hasFailed);
+    if (hasFailed) markFailed(call.span, error);
+    call.span.end();
+    writeTraceContext(exchange!.headers, call.parent);
   });
 
   const leave = (
@@ -107,6 +163,7 @@ export function traceExchanges(context: CraftContext, tracer: Tracer): void {
   ): void => {
     const at = open.steps.map((step) => step.stepId).lastIndexOf(stepId);
     if (at < 0) return;
+    describeCall(open.steps[at].span, open.steps[at].call, !!failure);
     if (failure) markFailed(open.steps[at].span, failure.error);
     // Steps above it belong to an attempt that timed out.
     for (const { span } of open.steps.splice(at).reverse()) span.end();
@@ -122,8 +179,27 @@ export function traceExchanges(context: CraftContext, tracer: Tracer): void {
     });
   });
 
+  // A request is answered just after its exchange has ended. A replayed or resumed one never is.
+  const unanswered = new Map<string, { span: Span; hasFailed: boolean }>();
+  const endAnswered = (exchangeId: string, attributes?: Attributes): void => {
+    const { span, hasFailed } = unanswered.get(exchangeId) ?? {};
+    if (!span) return;
+    unanswered.delete(exchangeId);
+    describeCall(span, attributes, hasFailed);
+    span.end();
+  };
+  context.setStore(ANSWER_WATCHER, (exchangeId, method, url, status) => {
+    const { protocol, pathname } = new URL(url);
+    endAnswered(exchangeId, {
+      "http.request.method": method,
+      "http.response.status_code": status,
+      "url.scheme": protocol.slice(0, -1),
+      "url.path": redactPath("", pathname),
+    });
+  });
+
   for (const outcome of ["completed", "failed", "dropped"] as const) {
-    on(`exchange:${outcome}`, ({ span, steps }, details) => {
+    on(`exchange:${outcome}`, ({ span, steps, answersHttp }, details) => {
       opened.delete(details.exchangeId);
       for (const step of steps.reverse()) step.span.end();
       span.setAttribute("waycraft.outcome", outcome);
@@ -131,7 +207,9 @@ export function traceExchanges(context: CraftContext, tracer: Tracer): void {
       if ("reason" in details) {
         span.setAttribute("waycraft.drop_reason", errorView(details.reason).message);
       }
-      span.end();
+      if (!answersHttp) return span.end();
+      unanswered.set(details.exchangeId, { span, hasFailed: outcome === "failed" });
+      context.track(nextTurn().then(() => endAnswered(details.exchangeId)));
     });
   }
 }

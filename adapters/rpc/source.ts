@@ -14,6 +14,7 @@ import {
   checkAuth,
   PRINCIPAL,
   type Principal,
+  principalHeaders,
 } from "../auth/auth.ts";
 import { traceHeadersOf } from "../http/trace_headers.ts";
 import { markLogged, nameOfMethod } from "./interceptors/failures.ts";
@@ -87,8 +88,12 @@ function runnerOf(method: DescMethod, handler: Handler<unknown>, route: Route): 
       ...traceparent &&
         traceHeadersOf({ traceparent, tracestate: requestHeader.get("tracestate") }),
     };
-    const subject = principal?.subject ?? parent?.headers[HeadersKeys.AUTH_SUBJECT];
-    if (subject) headers[HeadersKeys.AUTH_SUBJECT] = subject;
+    if (principal) Object.assign(headers, principalHeaders(principal));
+    else if (parent) {
+      for (const [name, value] of Object.entries(parent.headers)) {
+        if (name.startsWith("routecraft.auth.")) headers[name] = value;
+      }
+    }
     if (parent) headers[HeadersKeys.CORRELATION_ID] = parent.headers[HeadersKeys.CORRELATION_ID];
     const locals = { [RPC_CALL]: call, [PRINCIPAL]: principal };
     return new Promise((resolve) =>

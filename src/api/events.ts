@@ -24,12 +24,14 @@ export interface StepDetails extends ExchangeDetails {
 
 /** Which adapter call an event is about. */
 export interface AdapterDetails extends ExchangeDetails {
-  /** `from` or `to`. */
+  /** `from`, `to`, `enrich` or `tap`. */
   operation: string;
   /** The adapter's `adapterId`, or `anonymous`. */
   adapterId: string;
   /** What the adapter's `getMetadata()` gave. */
   metadata?: Record<string, unknown>;
+  /** On `stopped`: what a destination threw, if it did. */
+  error?: unknown;
 }
 
 /** The details of the events named `route:{routeId}:` and one of these keys. */
@@ -157,11 +159,15 @@ export interface EventCatalog {
   };
 }
 
+/** An event's name, or a pattern. An editor suggests the fixed names. */
+export type EventName = keyof EventCatalog | (string & Record<never, never>);
+
 /** The details of the events that a name or a pattern selects. */
 export type EventDetails<Name extends string> = Name extends keyof EventCatalog ? EventCatalog[Name]
   : Name extends `route:${string}:${infer Rest extends keyof RouteEvents}` ? RouteEvents[Rest]
-  : Name extends `route:${string}:operation:${"from" | "to"}:${string}:started` ? AdapterDetails
-  : Name extends `route:${string}:operation:${"from" | "to"}:${string}:stopped`
+  : Name extends `route:${string}:operation:${"from" | "to" | "enrich" | "tap"}:${string}:started`
+    ? AdapterDetails
+  : Name extends `route:${string}:operation:${"from" | "to" | "enrich" | "tap"}:${string}:stopped`
     ? AdapterDetails & { duration: number }
   : Name extends
     `plugin:${string}:${"registered" | "starting" | "started" | "stopping" | "stopped"}`
@@ -207,10 +213,10 @@ export type EventHandlers =
       | AnyEventHandler[];
   }
   & {
-    [pattern: `route:${string}:operation:${"from" | "to"}:${string}:started`]:
+    [pattern: `route:${string}:operation:${"from" | "to" | "enrich" | "tap"}:${string}:started`]:
       | EventHandler<"route:*:operation:to:*:started">
       | EventHandler<"route:*:operation:to:*:started">[];
-    [pattern: `route:${string}:operation:${"from" | "to"}:${string}:stopped`]:
+    [pattern: `route:${string}:operation:${"from" | "to" | "enrich" | "tap"}:${string}:stopped`]:
       | EventHandler<"route:*:operation:to:*:stopped">
       | EventHandler<"route:*:operation:to:*:stopped">[];
   }

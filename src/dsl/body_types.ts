@@ -47,3 +47,12 @@ export type Closed<Parents extends unknown[]> = Parents extends [...infer Outer,
  * @internal
  */
 export type Gathered<Body, Batched extends boolean> = Batched extends true ? Body[] : Body;
+
+/**
+ * What a destination gives, or any of several.
+ * @internal
+ */
+export type ResultOf<Given> = Given extends { send: (exchange: never) => infer Result }
+  ? Awaited<Result>
+  : Given extends (exchange: never) => infer Result ? Awaited<Result>
+  : never;

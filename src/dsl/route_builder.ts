@@ -32,7 +32,15 @@ import type { BulkheadOptions } from "../resilience/bulkhead.ts";
 import type { CircuitBreakerOptions } from "../resilience/circuit_breaker.ts";
 import type { MaybePromise } from "../values/maybe_promise.ts";
 import type { SchemaOutput, StandardSchema } from "../values/standard_schema.ts";
-import type { BodyOf, Closed, ElementOf, Emitted, Gathered, Replaced } from "./body_types.ts";
+import type {
+  BodyOf,
+  Closed,
+  ElementOf,
+  Emitted,
+  Gathered,
+  Replaced,
+  ResultOf,
+} from "./body_types.ts";
 
 /** Any builder, with the types that a branch's result is read from. */
 export interface Chain<Body = unknown, Parents extends unknown[] = unknown[]> {
@@ -63,15 +71,17 @@ export type BranchResult<Body, Then> =
     : never;
 
 /**
- * The body after `choice()`: any branch's, or the same if no case is sure to match.
+ * The body after `choice()`: any branch's, or the same if no case is sure to match. It is resolved
+ * through `infer`, so that an editor shows the body and not this name with all the cases.
  * @internal
  */
-export type ChoiceResult<Body, Cases extends readonly ChoiceCase<Body>[]> =
+export type ChoiceResult<Body, Cases extends readonly ChoiceCase<Body>[]> = (
   | BranchResult<Body, Cases[number]["then"]>
   | (Cases extends readonly [...unknown[], infer Last]
     ? "when" extends keyof Last ? Last["when" & keyof Last] extends () => true ? never : Body
     : never
-    : Body);
+    : Body)
+) extends infer Result ? Result : never;
 
 /**
  * What `enrich()` fetches with.
@@ -152,6 +162,11 @@ export interface RouteBuilder<
     source: EnrichSource<Body, Result>,
     aggregator: (original: Exchange<Body>, result: Result) => MaybePromise<Next>,
   ): RouteBuilder<Replaced<Body, Next> | Fallback, Parents, never, Batched>;
+  /** With a type given, as in `enrich<Next>(...)`: the result is a part of `Next`, and the body is `Next`. */
+  enrich<Next>(
+    source: EnrichSource<Body, Partial<Next>>,
+    aggregator?: (original: Exchange<Body>, result: Partial<Next>) => MaybePromise<Exchange<Next>>,
+  ): RouteBuilder<Next | Fallback, Parents, never, Batched>;
 
   /** Drops the exchange unless the function gives `true`. `{ reason }` drops it and says why. */
   filter(
@@ -212,6 +227,10 @@ export interface RouteBuilder<
   to<Result = void>(
     destination: Destination<Body, Result> | CallableDestination<Body, Result>,
   ): RouteBuilder<Replaced<Body, Result> | Fallback, Parents, never, Batched>;
+  /** The same for one of several destinations, as in `to(live ? http({ url }) : noop())`. */
+  to<Chosen extends Destination<Body, unknown> | CallableDestination<Body, unknown>>(
+    destination: Chosen,
+  ): RouteBuilder<Replaced<Body, ResultOf<Chosen>> | Fallback, Parents, never, Batched>;
 
   /** Drops a message if one with the same key was delivered. If that one still runs, it waits to see. */
   dedupe(options?: DedupeOptions<Body>): RouteBuilder<Body | Fallback, Parents, never, Batched>;
@@ -219,6 +238,10 @@ export interface RouteBuilder<
   choice<const Cases extends readonly ChoiceCase<Body>[]>(
     cases: Cases,
   ): RouteBuilder<ChoiceResult<Body, Cases> | Fallback, Parents, never, Batched>;
+  /** With a type given, as in `choice<Next>([...])`: the body afterwards is taken to be `Next`. */
+  choice<Next = Body>(
+    cases: readonly ChoiceCase<Body>[],
+  ): RouteBuilder<Next | Fallback, Parents, never, Batched>;
   /** Runs a copy through every branch at once, waits for all, and fails if any failed. */
   multicast(
     branches: readonly Branch<Body>[],

@@ -1,6 +1,6 @@
 import { fieldOf } from "../errors.ts";
 import { checkValue, oneOf } from "../options.ts";
-import { readEnv } from "../platform/env.ts";
+import { readLogSetting } from "../platform/env.ts";
 import { logToStderr } from "../platform/stderr_log.ts";
 import { isPlainObject } from "../values/plain.ts";
 import { redactor, redactText } from "./redact.ts";
@@ -51,7 +51,7 @@ type Fields = Record<string, unknown>;
 type Write = (level: keyof LogSink, fields: Fields, message: string) => void;
 
 export function createLogger({ level, redact, logger }: LogConfig = {}): Logger {
-  const fromEnv = readEnv("LOG_LEVEL")?.trim().toLowerCase() || undefined;
+  const fromEnv = readLogSetting("LEVEL")?.toLowerCase();
   if (fromEnv) checkValue("The environment", "LOG_LEVEL", fromEnv, oneOf(...LEVELS));
   // A logger that is handed in does its own filtering, unless a level is set here.
   const least = LEVELS.indexOf((fromEnv as LogLevel) ?? level ?? (logger ? "trace" : "info"));

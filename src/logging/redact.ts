@@ -1,3 +1,4 @@
+import { readLogSetting } from "../platform/env.ts";
 import { isBinary, setOwn } from "../values/plain.ts";
 
 const HIDDEN = "[redacted]";
@@ -38,12 +39,26 @@ export function redactText(text: string): string {
     .replace(/\b(Bearer )(?=[a-z]*[^a-z\s])[\w.~+/=-]{8,}/g, `$1${HIDDEN}`);
 }
 
+/** The paths in `LOG_REDACT`, which are written as for pino: `a.b`, `a[*].b` or `a["b.c"]`. */
+function pathsInEnvironment(): string[][] {
+  return (readLogSetting("REDACT")?.toLowerCase().split(",") ?? []).flatMap((path) => {
+    const parts = Array.from(
+      path.matchAll(/["'](.*?)["']|[^\s.[\]]+/g),
+      ([all, key]) => key ?? all,
+    );
+    // An array's positions are no part of a path here, and `*` may stand for one.
+    return [parts, parts.filter((part) => !/^(\*|\d+)$/.test(part))].filter(({ length }) => length);
+  });
+}
+
 /**
  * Makes a function that turns any value into plain JSON data with its secrets hidden. Each of
  * `extra` is a key's name (`ssn`) or the end of a dot path (`body.card.number`, `*` for any key).
  */
 export function redactor(extra: readonly string[] = []): (value: unknown) => unknown {
-  const patterns = extra.map((pattern) => pattern.toLowerCase().split("."));
+  const patterns = extra.map((pattern) => pattern.toLowerCase().split(".")).concat(
+    pathsInEnvironment(),
+  );
   const isSecret = (path: string[]): boolean =>
     SECRET_NAME.test(path[path.length - 1].replace(/[-_ ]/g, "")) ||
     patterns.some((parts) =>

@@ -1,7 +1,10 @@
 import type { Adapter, AdapterRole } from "../api/adapter.ts";
+import type { Exchange } from "../api/exchange.ts";
+import { executionOf } from "../engine/execution/execution.ts";
 import type { StepContext, StepDefinition } from "../engine/pipeline/definition.ts";
 import { fieldOf, show } from "../errors.ts";
 import { badOption } from "../options.ts";
+import { attempt } from "../values/maybe_promise.ts";
 
 /** An operation's argument, whether it came as a function or as an adapter. */
 export interface AdapterCall<Input> {
@@ -45,4 +48,36 @@ export function startWithRoute(adapter: Adapter, place: StepContext): void {
   if (typeof fieldOf(adapter, "start") === "function") {
     place.route.addDestination(adapter as object);
   }
+}
+
+/** Emits a destination's `started` and `stopped` events around each call, while anybody listens. */
+export function withEvents(
+  send: (exchange: Exchange) => unknown,
+  operation: "to" | "enrich" | "tap",
+  adapter: Adapter,
+  place: StepContext,
+): typeof send {
+  const routeEvents = place.route.events;
+  const events = routeEvents.adapter(operation, adapter);
+  // An enrich step's own event carries the metadata too. A tap's step is over before its call is.
+  const annotates = operation === "enrich" && adapter.getMetadata !== undefined;
+  const watched: typeof send = (exchange) => {
+    const startedAt = performance.now();
+    events.started(exchange);
+    return attempt(() => send(exchange), (result) => {
+      const metadata = events.stopped(
+        exchange,
+        performance.now() - startedAt,
+        { result },
+        annotates,
+      );
+      if (annotates && metadata) place.annotate(executionOf(exchange).exchange, metadata);
+      return result;
+    }, (error) => {
+      events.stopped(exchange, performance.now() - startedAt, { error });
+      throw error;
+    });
+  };
+  return (exchange) =>
+    events.active || (annotates && routeEvents.tracing) ? watched(exchange) : send(exchange);
 }

@@ -8,7 +8,7 @@ import { show } from "../errors.ts";
 import { callable, checkValue, isRecord } from "../options.ts";
 import { after, type MaybePromise } from "../values/maybe_promise.ts";
 import { merge } from "../values/merge.ts";
-import { adapterCall, startWithRoute } from "./adapter_call.ts";
+import { adapterCall, startWithRoute, withEvents } from "./adapter_call.ts";
 
 /** Values that have no fields to merge. */
 type Fieldless =
@@ -102,12 +102,13 @@ export function enrichStep(destination: unknown, aggregator?: EnrichAggregator):
     caches: "value",
     compile(place) {
       startWithRoute(adapter, place);
+      const fetch = outline.adapter ? withEvents(call, "enrich", adapter, place) : call;
       const combine = aggregator ?? (({ body }: Exchange, result: unknown) => {
         if (metadataFields) warnOfReplaced(metadataFields, body, result, place);
         return merge(body, result);
       });
       return place.wrap(
-        makeStep("enrich", "view", call, (exchange, result, view: Exchange) =>
+        makeStep("enrich", "view", fetch, (exchange, result, view: Exchange) =>
           after(
             result instanceof Dropped ? undefined : combine(view, result),
             (combined) => applyResult(exchange, combined, view),

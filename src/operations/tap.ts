@@ -8,7 +8,7 @@ import { controlStep, makeStep, type Step } from "../engine/pipeline/step.ts";
 import { RoutecraftError } from "../errors.ts";
 import { Bulkhead } from "../resilience/bulkhead.ts";
 import { after } from "../values/maybe_promise.ts";
-import { adapterCall, startWithRoute } from "./adapter_call.ts";
+import { adapterCall, startWithRoute, withEvents } from "./adapter_call.ts";
 import { multicastStep } from "./multicast.ts";
 
 /** How many calls of one tap may be unfinished before its route waits. */
@@ -25,8 +25,9 @@ export function tapStep(destination: unknown): StepDefinition {
     ...outline,
     compile(place) {
       startWithRoute(adapter, place);
+      const send = outline.adapter ? withEvents(call, "tap", adapter, place) : call;
       // Wrappers go around the background call, which is the part that can fail or be slow.
-      return inBackground(place.wrap(makeStep("tap", "exchange", call, () => undefined)), place);
+      return inBackground(place.wrap(makeStep("tap", "exchange", send, () => undefined)), place);
     },
   };
 }

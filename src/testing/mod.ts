@@ -20,5 +20,6 @@ export {
 } from "./pseudo.ts";
 export type { AdapterSelector } from "./replace.ts";
 export { spy, type SpyAdapter } from "./spy.ts";
+export type { SpyLogger, SpyLogMethod } from "./spy_logger.ts";
 export { stateStoreContract } from "./store_contract.ts";
 export { type TestContext, testContext, type TestContextBuilder } from "./test_context.ts";

@@ -1,14 +1,17 @@
+import type { Source } from "../api/adapter.ts";
 import type { StoreValue } from "../api/config.ts";
 import type { CraftContext, Totals } from "../api/context.ts";
 import type { EventHandler } from "../api/events.ts";
 import type { Routes } from "../api/route.ts";
 import { ContextBuilder } from "../engine/context/builder.ts";
 import { engineOf } from "../engine/context/context.ts";
-import { badOption, checkValue } from "../options.ts";
+import { RoutecraftError } from "../errors.ts";
+import { badOption, checkValue, positive } from "../options.ts";
 import { definitionsOf } from "../routes.ts";
 import { type Duration, millisecondsOf } from "../values/duration.ts";
 import { FakeClock } from "./fake_clock.ts";
 import { type AdapterSelector, checkSelector, replaced } from "./replace.ts";
+import { type SpyLogger, spyLogger } from "./spy_logger.ts";
 
 /** A context under test. */
 export interface TestContext extends Pick<CraftContext, "drain" | "stop" | "send"> {
@@ -16,6 +19,8 @@ export interface TestContext extends Pick<CraftContext, "drain" | "stop" | "send
   readonly ctx: CraftContext;
   /** Every error that nothing handled, as it was thrown. */
   readonly errors: unknown[];
+  /** The context's logger. `logger.info.mock.calls` has what was logged at that level. */
+  readonly logger: SpyLogger;
   /** Runs until the sources end, drains and stops. A `direct` consumer never keeps it waiting. */
   test(): Promise<Totals>;
   /** Starts, and resolves when every source is ready. End the test with `stop()`. */
@@ -46,6 +51,8 @@ export interface TestContextBuilder {
    * given, and move only by `advance()`. There is one such clock in a process.
    */
   fakeClock(now?: Date | string | number): this;
+  /** Fails `test()` and `startAndWaitReady()` with RC5011 if a source is not ready in this many milliseconds. */
+  routesReadyTimeout(timeoutMs: number): this;
   /** Makes the context, without starting it. */
   build(): TestContext;
 }
@@ -69,7 +76,37 @@ function useFakeClock(ctx: CraftContext, now: number | undefined): (ms: number) 
   };
 }
 
-function underTest(ctx: CraftContext, clock: { now: number | undefined } | undefined): TestContext {
+/** Settles as `work` does, unless the context still starts after `timeoutMs` on the real clock. */
+function unlessLate<Value>(
+  work: Promise<Value>,
+  ctx: CraftContext,
+  timeoutMs?: number,
+): Promise<Value> {
+  if (timeoutMs === undefined) return work;
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => {
+      if (ctx.status !== "starting") return;
+      const late = ctx.getRoutes().filter(({ status }) => status === "starting")
+        .map(({ definition }) => definition.id).join(", ") || "a plugin or a destination";
+      const error = new RoutecraftError("RC5011", `Not ready after ${timeoutMs} ms: ${late}.`, {
+        suggestion: "Have the source call onReady, or raise routesReadyTimeout().",
+      });
+      reject(error);
+      ctx.stop(error);
+    }, timeoutMs);
+    work.finally(() => clearTimeout(timer)).then(resolve, reject);
+  });
+}
+
+function underTest(
+  ctx: CraftContext,
+  clock: { now: number | undefined } | undefined,
+  readyTimeoutMs: number | undefined,
+): TestContext {
+  const logger = spyLogger(ctx.logger);
+  Object.assign(ctx, { logger });
+  const isAwaited = (source: Source): boolean =>
+    !source.answersRoutes && !(source.endless && source.keepsAlive?.(ctx) === false);
   const errors: unknown[] = [];
   const advance = clock && useFakeClock(ctx, clock.now);
   engineOf(ctx).isUnderTest = true;
@@ -77,11 +114,9 @@ function underTest(ctx: CraftContext, clock: { now: number | undefined } | undef
   return {
     ctx,
     errors,
-    test: () =>
-      engineOf(ctx).lifecycle.run((source) =>
-        !source.answersRoutes && !(source.endless && source.keepsAlive?.(ctx) === false)
-      ),
-    startAndWaitReady: () => ctx.start(),
+    logger,
+    test: () => unlessLate(engineOf(ctx).lifecycle.run(isAwaited), ctx, readyTimeoutMs),
+    startAndWaitReady: () => unlessLate(ctx.start(), ctx, readyTimeoutMs),
     async advance(duration) {
       if (!advance) {
         throw badOption("advance()", "the clock is real", "Add fakeClock() before build().");
@@ -100,6 +135,7 @@ export function testContext(): TestContextBuilder {
   const routes: Routes[] = [];
   const replacements: [AdapterSelector, object][] = [];
   let clock: { now: number | undefined } | undefined;
+  let readyTimeoutMs: number | undefined;
   const builder: TestContextBuilder = {
     with(config) {
       // A logger is handed in to be written to.
@@ -127,8 +163,13 @@ export function testContext(): TestContextBuilder {
       inner.with({ parked: { pollInterval: "1d" } });
       return builder;
     },
+    routesReadyTimeout(timeoutMs) {
+      checkValue("routesReadyTimeout()", "the time", timeoutMs, positive);
+      readyTimeoutMs = timeoutMs;
+      return builder;
+    },
     build() {
-      const t = underTest(inner.build(), clock);
+      const t = underTest(inner.build(), clock, readyTimeoutMs);
       t.ctx.registerRoutes(
         replacements.length > 0 ? replaced(definitionsOf(routes), replacements) : routes,
       );

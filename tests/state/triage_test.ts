@@ -1,6 +1,15 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { craft, deadLetters, direct, memoryState, simple, timer } from "@waycraft/waycraft";
+import {
+  craft,
+  deadLetters,
+  direct,
+  memoryState,
+  rcError,
+  simple,
+  timer,
+} from "@waycraft/waycraft";
+import { encodeValue } from "@waycraft/waycraft/adapter";
 import { spy, testContext } from "@waycraft/waycraft/testing";
 import { fail } from "../support/routes.ts";
 
@@ -140,4 +149,30 @@ test("a job's letters are told of before it ends, or at the next start if it die
   await appOf(state, job, alertsTo(keep).to(out)).build().test();
   for (const store of [state, copy, copy]) await appOf(store, alertsTo(out)).build().test();
   assert.deepEqual(out.receivedBodies().map(({ count }) => count), [2, 2]);
+});
+
+test("a store that gives its text is summed up as one that gives values", async () => {
+  const inner = { failedAt: new Date(0), step: "x", error: { name: "N", message: "in" } };
+  const errors = [
+    new Error('A "quoted" \\ é\n"failedAt": line'),
+    rcError("RC5010", new Error("coded")),
+    Object.assign(new Error("no stack"), { stack: undefined, name: 'Odd"' }),
+    "only text",
+  ];
+  const state = durable();
+  const list = async (space, options) =>
+    (await state.list(space, options)).map(({ key, value }) => ({
+      key,
+      value: options.encoded ? encodeValue(value) : value,
+    }));
+  const route = craft().id('r"1').from(simple(numbers(8).map((n) => ({ n, inner }))))
+    .to(({ body }) => Promise.reject(errors[body.n % 4]));
+  const t = appOf(state, route).build();
+  await t.startAndWaitReady();
+  await t.drain();
+  await t.ctx.deadLetters.replay((await t.ctx.deadLetters.list())[0].id);
+  const groups = await t.ctx.deadLetters.summary();
+  assert.deepEqual(groups.map(({ count }) => count), [2, 2, 2, 2]);
+  assert.deepEqual(await appOf({ ...state, list }).build().ctx.deadLetters.summary(), groups);
+  await t.stop();
 });

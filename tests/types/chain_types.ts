@@ -9,6 +9,7 @@ import {
   direct,
   DirectAdapter,
   type DirectRouteMetadata,
+  type EventName,
   type Exchange,
   http,
   log,
@@ -186,3 +187,18 @@ export const config: CraftConfig = {
     "plugin:auth:secured": ({ name }) => name.length,
   },
 };
+
+// Forms that programs written for Routecraft use.
+declare const live: boolean;
+const sometimesSent = orders().to(live ? http({ url: "https://erp.example" }) : noop());
+sometimesSent.transform((body) => "status" in body ? body.status.toFixed() : body.id.length);
+// @ts-expect-error: either destination must take the body
+orders().to(live ? takesText : noop());
+orders().enrich<{ id: string; tier: number }>(() => ({ tier: 1 })).transform((o) => o.id + o.tier);
+// @ts-expect-error: the result is no part of the type
+orders().enrich<{ id: string; tier: number }>(() => ({ tier: "1" }));
+orders().choice<string>([{ when: (o) => o.id === "", then: craft().transform(() => "a") }])
+  .to(takesText);
+jsonl({ path: "x", reviver: (key, value) => key === "at" ? new Date(value) : value });
+export const eventName: EventName = "context:started";
+ctx.on(eventName as EventName, ({ name }) => name.length);

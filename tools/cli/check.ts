@@ -1,3 +1,6 @@
+import { existsSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { IS_FILE } from "../../adapters/file/routes.ts";
 import type { MergedOptions } from "../../src/api/adapter.ts";
 import type { CraftConfig } from "../../src/api/config.ts";
 import type { RouteDefinition } from "../../src/api/route.ts";
@@ -76,6 +79,22 @@ function directProblems(routes: RouteDefinition[], config: CraftConfig): string[
   return [...unanswered, ...contested];
 }
 
+/** The input files of this machine that are missing, and that no route writes. */
+function missingInputs(routes: RouteDefinition[]): string[] {
+  const outputs = routes.flatMap(({ steps }) => allSteps(steps))
+    .filter(({ operation, adapter = {} }) => operation !== "enrich" && IS_FILE in adapter)
+    .map(({ address }) => address && resolve(address));
+  return routes.flatMap((route) => {
+    const { address = "-" } = route.source;
+    if (!(IS_FILE in route.source) || address === "-" || address.includes("://")) return [];
+    // A pattern may match nothing yet, but its folder should be there.
+    const [start, rest] = address.split(/[*?[{]/);
+    const path = rest === undefined ? address : dirname(`${start}x`);
+    if (existsSync(address) || existsSync(path) || outputs.includes(resolve(path))) return [];
+    return `${nameOf(route)}: it reads ${address}, but ${resolve(path)} does not exist.`;
+  });
+}
+
 /** What stops the routes from working. What is only likely a mistake is added to `warnings`. */
 function problemsOf(routes: RouteDefinition[], config: CraftConfig, warnings: string[]): string[] {
   return [
@@ -106,7 +125,7 @@ export const CHECK: Command = {
     try {
       const { routes, config } = await loadProject(target);
       const definitions = definitionsOf(routes);
-      const warnings: string[] = [];
+      const warnings = missingInputs(definitions);
       problems = [...new Set(problemsOf(definitions, config, warnings))];
       for (const warning of warnings) print(`Warning: ${redactText(warning)}`);
       const { length } = definitions;

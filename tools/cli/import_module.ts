@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { runtimeName } from "../../src/platform/runtime.ts";
+import { allowMissingExtensions } from "./missing_extensions.ts";
 
 type Module = Record<string, unknown>;
 
@@ -13,6 +14,7 @@ let loader: Promise<{ import(path: string): Promise<unknown> }> | undefined;
  */
 export async function importModule(path: string): Promise<Module> {
   const absolute = resolve(path);
+  if (runtimeName() === "deno") allowMissingExtensions(absolute);
   if (runtimeName() !== "node") return await import(pathToFileURL(absolute).href);
   loader ??= import("jiti").then(({ createJiti }) =>
     createJiti(import.meta.url, { interopDefault: false })

@@ -1,7 +1,7 @@
 import type { RuntimeName } from "../../src/platform/runtime.ts";
+import { ownClone, ownNpmSource, PACKAGE } from "./own_source.ts";
 import { VERSION } from "./version.ts";
 
-const PACKAGE = "@waycraft/waycraft";
 const TEST = "capabilities/orders_test.ts";
 
 /** The files that are the same on every runtime. */
@@ -20,19 +20,21 @@ export const price = craft()
     return { id, totalCents: cents * Number(quantity) };
   });
 
-const orders = craft()
+export const orders = craft()
   .id("orders")
   .from(csv({ path: "data/orders.csv", chunked: true }))
   .to(direct("price"))
   .tap(({ body, logger }) => logger.info({ body }, "Priced an order"))
+  .retry({ maxAttempts: 10, backoffMs: 60_000 })
   .to(jsonl({ path: "out/orders.jsonl", truncate: true, createDirs: true }));
 
 export default [price, orders];
 `,
   [TEST]: `import assert from "node:assert/strict";
 import { test } from "node:test";
+import { simple } from "${PACKAGE}";
 import { testContext } from "${PACKAGE}/testing";
-import { price } from "./orders.ts";
+import { orders, price } from "./orders.ts";
 
 test("an order is priced, and an unknown product is refused", async () => {
   const { send, stop } = testContext().routes(price).build();
@@ -40,6 +42,26 @@ test("an order is priced, and an unknown product is refused", async () => {
   assert.deepEqual(await send("price", order), { id: "1", totalCents: 960 });
   await assert.rejects(send("price", { ...order, sku: "HAT" }), /No product/);
   await stop();
+});
+
+test("an order is written once its destination is back, with no real file and no real wait", async () => {
+  const written: unknown[] = [];
+  let isUp = false;
+  const t = testContext()
+    .routes(price, orders)
+    .replace({ adapter: "csv", role: "from" }, simple([{ id: "1", sku: "MUG", quantity: "2" }]))
+    .replace({ adapter: "jsonl", role: "to" }, ({ body }: { body: unknown }) => {
+      if (!isUp) throw new Error("The disk is full");
+      written.push(body);
+    })
+    .fakeClock()
+    .build();
+  await t.advance("5m");
+  assert.equal(written.length, 0);
+  isUp = true;
+  await t.advance("1m");
+  assert.deepEqual(written, [{ id: "1", totalCents: 2500 }]);
+  await t.stop();
 });
 `,
   "data/orders.csv": "id,sku,quantity\n1001,MUG,2\n1002,TEA,5\n",
@@ -63,14 +85,22 @@ export function projectFor(runtime: RuntimeName, name: string): Project {
   if (runtime === "deno") {
     const tasks = { start: `deno run -A ${PACKAGE}/cli run capabilities`, test: "deno test -A" };
     const imports = { [PACKAGE]: `jsr:${PACKAGE}@^${VERSION}` };
-    const manifest = json({ tasks, imports, unstable: ["no-legacy-abort"] });
+    const clone = ownClone();
+    const links = clone ? [clone] : undefined;
+    const manifest = json({ tasks, imports, links, unstable: ["no-legacy-abort"] });
     return {
       manifest: "deno.json",
       settings: { "deno.json": manifest, ...ignored },
       fresh: ["deno task start", "deno task test"],
-      existing: [`deno add jsr:${PACKAGE}`, tasks.start, tasks.test],
+      existing: [
+        clone ? `# Add "links": ${JSON.stringify(links)} to deno.json` : `deno add jsr:${PACKAGE}`,
+        tasks.start,
+        tasks.test,
+      ],
     };
   }
+  const source = ownNpmSource();
+  const wanted = source.startsWith("^") ? PACKAGE : `"${PACKAGE}@${source}"`;
   const isBun = runtime === "bun";
   // Without --bun, Bun would hand the command to Node, which its first line names.
   const scripts = isBun
@@ -81,7 +111,7 @@ export function projectFor(runtime: RuntimeName, name: string): Project {
     private: true,
     type: "module",
     scripts,
-    dependencies: { [PACKAGE]: `^${VERSION}` },
+    dependencies: { [PACKAGE]: source },
     devDependencies: { "@types/node": "^20.16.0", ...isBun ? {} : { jiti: "^2.7.0" } },
   });
   const compilerOptions = {
@@ -98,7 +128,7 @@ export function projectFor(runtime: RuntimeName, name: string): Project {
       ? ["bun install", "bun start", "bun test"]
       : ["npm install", "npm start", "npm test"],
     existing: isBun
-      ? [`bun add ${PACKAGE}`, scripts.start, scripts.test]
-      : [`npm install ${PACKAGE} jiti`, `npx ${scripts.start}`, scripts.test],
+      ? [`bun add ${wanted}`, scripts.start, scripts.test]
+      : [`npm install ${wanted} jiti`, `npx ${scripts.start}`, scripts.test],
   };
 }

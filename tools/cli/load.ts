@@ -1,16 +1,18 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { isAbsolute, join, relative } from "node:path";
+import { fileURLToPath } from "node:url";
 import { LETTER_ACCESS } from "../../adapters/bus/letter_access.ts";
 import type { CraftConfig } from "../../src/api/config.ts";
 import type { CraftContext } from "../../src/api/context.ts";
 import type { Routes } from "../../src/api/route.ts";
 import { isRoutes } from "../../src/routes.ts";
-import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
+import { fieldOf, messageOf } from "../../src/errors.ts";
 import { type Flags, UsageError } from "./command.ts";
 import { importModule } from "./import_module.ts";
 
 const SCRIPT = /\.m?[jt]s$/;
 const NOT_A_CAPABILITY = /(\.d|[._](test|spec|bench)|^craft\.config)\.m?[jt]s$/;
+const FRAME = /^\s+at (?:async )?(?:.*? \()?(.+:\d+:\d+)\)?$/gm;
 const CONFIG_FILES = ["craft.config.ts", "craft.config.mts", "craft.config.js", "craft.config.mjs"];
 
 /** What a file or a folder holds. */
@@ -32,18 +34,30 @@ export function asExported(context: CraftContext, flags: Flags): CraftContext {
   );
 }
 
+/** The innermost place in a stack that is in the user's own code. */
+function placeOf(error: unknown): string | undefined {
+  const root = new URL("../..", import.meta.url);
+  const own = ["src", "adapters", "tools"].map((name) => decodeURI(`${root.pathname}${name}/`));
+  return Array.from(String(fieldOf(error, "stack")).matchAll(FRAME), ([, place]) => place)
+    .map((place) => place.startsWith("file:") ? fileURLToPath(place) : place)
+    .find((place) =>
+      !/node_modules|^(node|ext|https?):/.test(place) &&
+      !own.some((folder) => `/${place.replaceAll("\\", "/")}`.includes(folder))
+    );
+}
+
 async function importFile(path: string): Promise<Record<string, unknown>> {
+  // An option is checked several calls below the line that gave it.
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = Math.max(stackTraceLimit, 30);
   try {
     return await importModule(path);
   } catch (cause) {
-    // An error in the user's own code is found by its place; Waycraft's errors name their fix.
-    const frame = String(fieldOf(cause, "stack")).split("\n").find((line) => /^\s+at /.test(line));
-    const place =
-      cause instanceof RoutecraftError || !frame || /node_modules|\bnode:|\bext:/.test(frame) ||
-        !/:\d+/.test(frame)
-        ? ""
-        : ` (${frame.trim()})`;
-    throw new Error(`Cannot load ${path}: ${messageOf(cause)}${place}`, { cause });
+    const place = placeOf(cause);
+    const at = place ? ` (at ${isAbsolute(place) ? relative(".", place) : place})` : "";
+    throw new Error(`Cannot load ${path}: ${messageOf(cause)}${at}`, { cause });
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
   }
 }
 

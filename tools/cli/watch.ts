@@ -5,9 +5,9 @@ import process from "node:process";
 import { runtimeName } from "../../src/platform/runtime.ts";
 import { pause } from "../../src/kit/mod.ts";
 import { filesOfProject } from "./load.ts";
+import { RELATIVE_IMPORT } from "./missing_extensions.ts";
 
 const POLL_MS = 200;
-const RELATIVE_IMPORT = /\b(?:from|import)\s*\(?\s*["'](\.\.?\/[^"'\n]+)["']/g;
 
 /** Makes the function that describes the capability's files, and all that they import by path. */
 function snapshotter(target: string, others: string[]): () => string {

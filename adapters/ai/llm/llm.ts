@@ -28,14 +28,19 @@ export function llm(
   checkLlmOptions("llm()", options);
   const mergedOptions = (context: CraftContext): LlmOptions =>
     mergeOptions(context.getStore(LLM_SETTINGS)?.defaultOptions, options);
-  const callerIn = perContext((context) => callerOf(context, id, mergedOptions(context)));
+  const [provider] = id;
+  let model = id[1];
+  const callerIn = perContext((context) => {
+    model = context.getStore(LLM_SETTINGS)?.providers?.[provider]?.modelId ?? id[1];
+    return callerOf(context, [provider, model], mergedOptions(context));
+  });
 
   const destination: Destination<unknown, LlmResult> & MergedOptions<LlmOptions> = {
     adapterId: "routecraft.adapter.llm",
     address: modelId,
     options,
     mergedOptions,
-    getMetadata: (result) => ({ provider: id[0], model: id[1], ...(result as LlmResult)?.usage }),
+    getMetadata: (result) => ({ provider, model, ...(result as LlmResult)?.usage }),
     start: async (context) => void await callerIn(context),
     send: async (exchange) => await (await callerIn(exchange.context))(restoreExchange(exchange)),
   };

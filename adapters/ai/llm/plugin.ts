@@ -7,14 +7,17 @@ import * as is from "../../../src/options.ts";
 
 /** The options of {@link llmPlugin}. */
 export interface LlmPluginOptions {
-  /** How to reach each provider. One that is left out is set up from the environment. */
+  /**
+   * How to reach each provider. One that is left out is set up from the environment. With a
+   * `modelId`, that model is asked in place of the one that `llm()` names.
+   */
   providers?: {
     /** `api` is `"chat"` (the default), which compatible servers speak too, or `"responses"`. */
-    openai?: ProviderSettings & { api?: "chat" | "responses" };
-    anthropic?: ProviderSettings;
-    ollama?: ProviderSettings;
-    openrouter?: ProviderSettings;
-    gemini?: ProviderSettings;
+    openai?: ProviderSettings & { modelId?: string; api?: "chat" | "responses" };
+    anthropic?: ProviderSettings & { modelId?: string };
+    ollama?: ProviderSettings & { modelId?: string };
+    openrouter?: ProviderSettings & { modelId?: string };
+    gemini?: ProviderSettings & { modelId?: string };
   };
   /** What every `llm()` of the context has, unless it says otherwise. */
   defaultOptions?: LlmOptions;
@@ -32,7 +35,7 @@ export function llmPlugin(options: LlmPluginOptions = {}): CraftPlugin {
   const { providers = {}, defaultOptions = {} } = options;
   for (const name of PROVIDERS) {
     const more = name === "openai" ? { api: is.oneOf("chat", "responses") } : undefined;
-    checkProvider(`${PLUGIN}'s ${name}`, providers[name], more);
+    checkProvider(`${PLUGIN}'s ${name}`, providers[name], { modelId: is.text, ...more });
   }
   checkLlmOptions(`${PLUGIN}'s defaultOptions`, defaultOptions);
   return storingPlugin("llm", LLM_SETTINGS, options);

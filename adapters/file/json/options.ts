@@ -1,7 +1,8 @@
 import * as is from "../../../src/options.ts";
 
-/** `JSON.parse`'s reviver. */
-export type Reviver = (key: string, value: unknown) => unknown;
+/** `JSON.parse`'s reviver. Its value is `any`, as it is there, so that `new Date(value)` compiles. */
+// deno-lint-ignore no-explicit-any
+export type Reviver = (key: string, value: any) => unknown;
 /** `JSON.stringify`'s replacer. */
 export type Replacer = Reviver | (string | number)[] | null;
 

@@ -1,10 +1,10 @@
 import type { TypedStoreKey } from "../../../src/api/config.ts";
 import type { CraftContext } from "../../../src/api/context.ts";
 import { show } from "../../../src/errors.ts";
-import { abortable, badOption } from "../../../src/kit/mod.ts";
+import { abortable, badOption, pause } from "../../../src/kit/mod.ts";
 import { DEFAULT_IDENTITY, type Settings } from "../plugin_options.ts";
 import { httpLink } from "./http_link.ts";
-import type { Link } from "./link.ts";
+import { type Link, registerTools } from "./link.ts";
 import type { McpClientOptions } from "./options.ts";
 import { StdioLink } from "./stdio_link.ts";
 
@@ -34,6 +34,26 @@ export async function startServers(context: CraftContext, settings: Settings): P
     if (!stopping.signal.aborted) throw error;
   } finally {
     unlisten();
+  }
+  if (settings.toolRefreshIntervalMs === 0 || stopping.signal.aborted) return;
+  context.once("context:stopping", () => stopping.abort());
+  for (const [serverId, link] of links) {
+    refreshTools(context, serverId, link, settings.toolRefreshIntervalMs, stopping.signal);
+  }
+}
+
+async function refreshTools(
+  context: CraftContext,
+  serverId: string,
+  link: Link,
+  everyMs: number,
+  signal: AbortSignal,
+): Promise<void> {
+  while (await pause(everyMs, signal)) {
+    await link.use(
+      (connecting) => abortable(connecting, signal),
+      (client) => registerTools(context, client, serverId, link.timeoutMs),
+    ).catch(() => context.logger.debug(`${link.what} is away, and keeps its last list of tools.`));
   }
 }
 

@@ -4,7 +4,7 @@ import type { ExchangeHeaders } from "../../../src/api/exchange.ts";
 import { messageOf, notRunning, RoutecraftError, show } from "../../../src/errors.ts";
 import { HeadersKeys, isReservedHeader } from "../../../src/headers.ts";
 import { deferred } from "../../../src/values/maybe_promise.ts";
-import { PRINCIPAL, type Principal } from "../../auth/auth.ts";
+import { PRINCIPAL, type Principal, principalHeaders } from "../../auth/auth.ts";
 import { traceHeadersOf } from "../../http/trace_headers.ts";
 import { dropText, failureText, resultOf, textResult, type ToolResult } from "../tool_result.ts";
 import { CALL, type Call } from "./notify.ts";
@@ -86,7 +86,7 @@ function headersOf(
     ...traceHeadersOf(meta) ?? traceHeadersOf(Object.fromEntries(http?.req?.headers ?? [])),
     [HeadersKeys.MCP_TOOL]: info.name,
     ...sessionId && { [HeadersKeys.MCP_SESSION]: sessionId },
-    ...principal && { [HeadersKeys.AUTH_SUBJECT]: principal.subject },
+    ...principal && principalHeaders(principal),
   };
 }
 

@@ -35,7 +35,7 @@ export class AdapterEvents {
   readonly #adapter: Adapter;
   readonly #names: { operation: string; adapterId: string };
 
-  constructor(emitter: Emitter, routeId: string, operation: "from" | "to", adapter: Adapter) {
+  constructor(emitter: Emitter, routeId: string, operation: string, adapter: Adapter) {
     const { adapterId = "anonymous" } = adapter;
     const prefix = ["route", routeId, "operation", operation, adapterId];
     this.#started = emitter.topic(...prefix, "started");
@@ -53,9 +53,15 @@ export class AdapterEvents {
     this.#started.emit({ ...detailsOf(exchange), ...this.#names }, exchange);
   }
 
-  stopped(exchange: Exchange, duration: number, result?: unknown): void {
-    if (!this.#stopped.active) return;
-    const details = { ...detailsOf(exchange), ...this.#names, duration };
+  /** Gives the adapter's metadata, if somebody listens or the caller `wantsMetadata`. */
+  stopped(
+    exchange: Exchange,
+    duration: number,
+    { result, ...failure }: { result?: unknown; error?: unknown } = {},
+    wantsMetadata = false,
+  ): AdapterDetails["metadata"] {
+    if (!this.#stopped.active && !wantsMetadata) return undefined;
+    const details = { ...detailsOf(exchange), ...this.#names, duration, ...failure };
     let metadata;
     try {
       metadata = this.#adapter.getMetadata?.(result);
@@ -63,6 +69,7 @@ export class AdapterEvents {
       exchange.logger.warn({ err }, `getMetadata() of ${details.adapterId} failed`);
     }
     this.#stopped.emit(metadata ? { ...details, metadata } : details, exchange);
+    return metadata;
   }
 }
 
@@ -108,7 +115,7 @@ export class RouteEmitter {
     return this.#emitter.topic("route", this.#routeId, ...name.split(":"));
   }
 
-  adapter(operation: "from" | "to", adapter: Adapter): AdapterEvents {
+  adapter(operation: string, adapter: Adapter): AdapterEvents {
     return new AdapterEvents(this.#emitter, this.#routeId, operation, adapter);
   }
 

@@ -3,6 +3,7 @@ import { nextTurn } from "../../platform/turn.ts";
 import { decodeValue } from "../../state/codec.ts";
 import type { StateEntry, StateStore } from "../../state/store.ts";
 import { factsOf, type LetterFacts, matcherOf } from "../../values/letter_groups.ts";
+import { factsInText } from "./letter_text.ts";
 import { checked, LETTERS } from "./letter_store.ts";
 
 /** Pages start small, and grow to about this many characters, so that large bodies stay few. */
@@ -18,19 +19,9 @@ export interface Found {
 export const letterOf = ({ stored }: Found): DeadLetter =>
   checked(typeof stored === "string" ? decodeValue(stored) : stored);
 
-/** Decoding a whole letter takes four times as long as parsing its text, and counting needs no body. */
 function factsIn(stored: unknown): LetterFacts {
-  try {
-    const [encoding, data] = typeof stored === "string" ? JSON.parse(stored) : [];
-    if (encoding === 1 && data.version === 1 + +!!data.resumeAt) {
-      const { id, routeId, step, stepId, error, failedAt, lastFailedAt } = data;
-      const facts = { id, routeId, step, stepId, error };
-      return Object.assign(facts, { failedAt: failedAt.v, lastFailedAt: lastFailedAt.v });
-    }
-  } catch {
-    // Decoding it whole says what is wrong with it.
-  }
-  return factsOf(letterOf({ stored } as Found));
+  return (typeof stored === "string" && factsInText(stored)) ||
+    factsOf(letterOf({ stored } as Found));
 }
 
 async function* pagesOf(state: StateStore, after?: string): AsyncIterable<unknown[]> {
