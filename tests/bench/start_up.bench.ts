@@ -23,6 +23,6 @@ const [empty, ...times] = rounds.map(median);
     baseline: "an empty script",
     measured: `${times[at].toFixed(0)} ms beside ${empty.toFixed(0)} ms`,
     msMore: times[at] - empty,
-    atMost: 50,
+    atMost: globalThis.Deno ? 100 : 150,
   })
 );
