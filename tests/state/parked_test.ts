@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { after, test } from "node:test";
 import { context, craft, cron, direct, http, memoryState, simple, timer } from "@waycraft/waycraft";
+import { jsonl } from "@waycraft/waycraft/file";
 import { sqliteState } from "@waycraft/waycraft/sqlite";
 import { spy, testContext } from "@waycraft/waycraft/testing";
 import { parkingChecks } from "../parked/behaviour.ts";
@@ -247,18 +249,32 @@ test("a route whose source is a list still runs its parked messages one at a tim
   assert.deepEqual(seen, [1, -1, 2, -2, 3, -3]);
 });
 
-test("a durable retry of a generator warns that items repeat, and dedupe() stops that", async () => {
-  const [out, logger] = [spy(), recordingLogger()];
+test("a durable retry of a generator runs each item once", async () => {
+  const out = spy();
   let attempts = 0;
-  await testContext().with({ log: { logger } }).routes(
+  await testContext().routes(
     craft().from(simple(1)).retry({ durable: "pages", backoffMs: 1 }).split(function* () {
       yield "a";
       if (++attempts === 1) fail();
       yield "b";
-    }).dedupe().to(out),
+    }).to(out),
   ).build().test();
   assert.deepEqual(out.receivedBodies(), ["a", "b"]);
-  assert.match(logger.warnings().join(), /run again\. Put dedupe\(\) after split/);
+});
+
+test("a run that finishes what an earlier one parked does not empty its output", async () => {
+  const [path, output] = [newFile(), newFile()];
+  const app = (bodies) =>
+    context().with({ state: sqliteState({ path }) }).routes(
+      craft().id("r").from(simple(bodies)).wait("w", ({ body }) => body === 1 ? 0 : "1d").to(
+        jsonl({ path: output, truncate: true }),
+      ),
+    ).build();
+  await app([1, 2]).run({ untilIdle: true });
+  const second = app([]);
+  await second.parked.wake((await second.parked.list())[0].id);
+  await second.run();
+  assert.equal(readFileSync(output, "utf8"), "1\n2\n");
 });
 
 test("an inbox keeps a request's data, and none of its credentials", async () => {

@@ -76,7 +76,7 @@ export class RunningRoute implements Route, IntakeRoute {
     for (const warning of definition.source.warnings ?? []) this.warn(warning);
     if (definition.parks) {
       const start = async (): Promise<void> =>
-        (this.#parking = await shared.parking()).addRoute(this);
+        await (this.#parking = await shared.parking()).addRoute(this);
       this.addDestination({ start });
     }
     if (definition.exactlyOnce) {

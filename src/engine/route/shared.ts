@@ -15,7 +15,7 @@ import type { ForcedStop } from "./forced_stop.ts";
 /** How a route parks its messages. */
 export interface Parking {
   /** Readies a route that parks, and has its due messages run. Throws if it cannot park. */
-  addRoute(route: ParkingRoute): void;
+  addRoute(route: ParkingRoute): Promise<void>;
   /** Stores a new message, and then settles it. Resolves when its source may send another. */
   toInbox(route: ParkingRoute, message: Message): Promise<Exchange>;
   park(route: ParkingRoute, exchange: Exchange, request: ParkRequest): Promise<Verdict>;

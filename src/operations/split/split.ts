@@ -1,7 +1,7 @@
 import type { Exchange } from "../../api/exchange.ts";
 import { scopeOf, withBody } from "../../engine/exchange/exchange.ts";
 import { setBody } from "../../engine/exchange/results.ts";
-import { Dropped, Parked, type Verdict } from "../../engine/exchange/verdict.ts";
+import { Dropped, type Verdict } from "../../engine/exchange/verdict.ts";
 import type { StepDefinition } from "../../engine/pipeline/definition.ts";
 import { controlStep, makeStep } from "../../engine/pipeline/step.ts";
 import { RoutecraftError, show } from "../../errors.ts";
@@ -11,14 +11,11 @@ import { adapterCall } from "../adapter_call.ts";
 import { SplitRun } from "./split_run.ts";
 import { StartedItems } from "./started_items.ts";
 
-const REPEATS = "A durable retry() reads a splitter from its start, so the items before the " +
-  "failure run again. Put dedupe() after split() to run each once.";
-
 const elementsOf = ({ body }: Exchange): unknown[] => Array.isArray(body) ? body : [body];
 
 /** The steps up to the matching `aggregate`, or to the end, become this step's one branch. */
 export function splitStep(splitter: unknown = elementsOf): StepDefinition {
-  const { outline, call } = adapterCall<Exchange>("split", splitter, "splitter");
+  const { outline, call: listItems } = adapterCall<Exchange>("split", splitter, "splitter");
   return {
     ...outline,
     caches: "value",
@@ -27,6 +24,11 @@ export function splitStep(splitter: unknown = elementsOf): StepDefinition {
       const runWrapped = place.wrappedRunner();
       const pipeline = place.branch(0, place.isLast);
       const isRetried = wrappers.some(({ operation }) => operation === "retry");
+
+      // A parked attempt would forget which children have run, so none runs until the list is whole.
+      const call = !wrappers.some(({ parksAs }) => parksAs)
+        ? listItems
+        : (exchange: Exchange) => after(listItems(exchange), gathered);
 
       return controlStep("split", async (parent) => {
         const run = new SplitRun(parent, pipeline, collector);
@@ -55,7 +57,6 @@ export function splitStep(splitter: unknown = elementsOf): StepDefinition {
         try {
           const listed = runWrapped(list, listing);
           verdict = listed instanceof Promise ? await listed : listed;
-          if (verdict instanceof Parked && run.count > 0 && !collector) place.route.warn(REPEATS);
           // After some children, an `onError()` that returned nothing only ends the items.
           const hasItems = isListed || run.count === 0 || listing.body !== parent.body;
           if (!verdict && hasItems) {
@@ -82,4 +83,11 @@ function notASequence(value: unknown): RoutecraftError {
       "Return an array, an iterable or an async iterable. It is given the exchange, not the body.",
     retryable: false,
   });
+}
+
+async function gathered(items: unknown): Promise<unknown> {
+  if (!isSequence(items)) return items;
+  const all: unknown[] = [];
+  for await (const item of items) all.push(item);
+  return all;
 }

@@ -100,6 +100,7 @@ export class Inbox {
     this.#storing++;
     try {
       const writing = writer.write({ key, version: undefined }, () => [change], !caller);
+      this.#route.watchCall?.(writing);
       Promise.resolve(writer.room).then(giveRoom);
       if (!await writing) return [key, true];
       this.#pending++;

@@ -67,6 +67,7 @@ export async function park(
   };
 
   const writing = writer.write(target, plan, !options.caller);
+  route.watchCall?.(writing);
   // The next message may come now, so that both share a commit.
   if (writer.room) execution.giveRoomAfter(writer.room);
   else execution.giveRoom();

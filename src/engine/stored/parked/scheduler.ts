@@ -6,6 +6,7 @@ import { setDelay } from "../../../resilience/sleep.ts";
 import type { Schedule } from "../../../state/schedule.ts";
 import { type Deferred, deferred } from "../../../values/maybe_promise.ts";
 import { sortableId } from "../../../values/sortable_id.ts";
+import type { RouteRuntime } from "../../pipeline/route_runtime.ts";
 import type { Runner } from "./runner.ts";
 import type { Writer } from "./writer.ts";
 
@@ -27,6 +28,7 @@ type Head = Awaited<ReturnType<Schedule["queues"]>>[number];
 export class Scheduler {
   readonly runners: Runner[] = [];
   readonly #context: CraftContext;
+  readonly #watchCall: RouteRuntime["watchCall"];
   readonly #writer: Writer;
   readonly #leaseMs: number;
   readonly #pollMs: number;
@@ -41,8 +43,14 @@ export class Scheduler {
   #cancelTimer: (() => void) | undefined;
   #rested: Deferred<void> | undefined;
 
-  constructor(context: CraftContext, writer: Writer, leaseMs: number, pollMs: number) {
+  constructor(
+    { context, watchCall }: Pick<RouteRuntime, "context" | "watchCall">,
+    writer: Writer,
+    leaseMs: number,
+    pollMs: number,
+  ) {
     this.#context = context;
+    this.#watchCall = watchCall;
     this.#writer = writer;
     this.#leaseMs = leaseMs;
     this.#pollMs = pollMs;
@@ -54,6 +62,7 @@ export class Scheduler {
     if (this.#working || this.runners.length === 0 || this.#context.status !== "running") return;
     this.#cancelTimer?.();
     this.#context.track(this.#working = this.#work());
+    this.#watchCall?.(this.#working);
   }
 
   onRoom(): void {

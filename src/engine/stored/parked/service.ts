@@ -29,6 +29,7 @@ export interface ParkingTarget {
   readonly totals: Totals;
   readonly host: { readonly onlyReplays: boolean; runDue: (() => Promise<void>) | undefined };
   readonly isUnderTest: boolean;
+  readonly watchCall: ParkingRoute["watchCall"];
 }
 
 /** One context's parked messages: it stores them, runs those that are due, and answers for them. */
@@ -54,7 +55,7 @@ export class ParkingService implements Parking {
     this.claims = new Claims(this.writer, leaseMs);
     this.notifications = new Notifications(this.writer, leaseMs);
     this.messages = createParkedMessages(this.writer, this.notifications);
-    this.#scheduler = new Scheduler(context, this.writer, leaseMs, pollMs);
+    this.#scheduler = new Scheduler(engine, this.writer, leaseMs, pollMs);
     context.once("context:stopping", () => {
       this.#stopping.abort();
       this.#scheduler.stop();
@@ -62,7 +63,7 @@ export class ParkingService implements Parking {
     context.onStop(() => this.#close());
   }
 
-  addRoute(route: ParkingRoute): void {
+  async addRoute(route: ParkingRoute): Promise<void> {
     const { context, host } = this.#engine;
     this.#requireDurable("A parked message");
     if (context.state.durable || !this.#engine.isUnderTest) {
@@ -77,6 +78,9 @@ export class ParkingService implements Parking {
     scheduler.runners.push(
       new Runner(route, { writer, claims, notifications, onRoom: () => scheduler.onRoom() }),
     );
+    // Messages of an earlier run will add to what that run wrote, so its outputs must not be emptied.
+    route.resumed ||= !context.config.fresh && await scheduler.ownQueues()
+      .then((heads) => heads.some(({ runner }) => runner.route === route), () => true);
     host.runDue = () => scheduler.runDue();
     Promise.resolve(route.gate).then(() => scheduler.look());
   }
