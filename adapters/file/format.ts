@@ -2,6 +2,7 @@ import type { CraftContext } from "../../src/api/context.ts";
 import type { ExchangeHeaders } from "../../src/api/exchange.ts";
 import type { Origin, Warn } from "./file_error.ts";
 import type { Settings } from "./options.ts";
+import type { ByteBuffer } from "./text/byte_buffer.ts";
 import type { Input } from "./read/input.ts";
 
 /**
@@ -85,7 +86,14 @@ export interface Target {
 }
 
 /** Turns a body into what is added to one file. */
-export type Serializer = (body: unknown) => string | Uint8Array;
+export interface Serializer {
+  (body: unknown): string | Uint8Array;
+  /** A faster way to the same bytes in UTF-8, for some bodies. */
+  writeUtf8?: Utf8Writer | undefined;
+}
+
+/** Gives `false` if it cannot write the body. What it has written by then is taken back. */
+export type Utf8Writer = (body: unknown, out: ByteBuffer) => boolean;
 
 /** One file to read, and how. A transformer has no context. */
 export interface Reading extends Origin {

@@ -4,7 +4,8 @@ import { HeadersKeys } from "../../src/headers.ts";
 import { checkOptions } from "../../src/kit/mod.ts";
 import type { FileReader } from "./file_adapter.ts";
 import { type Origin, unreadable } from "./file_error.ts";
-import { FileRecord, type RecordParser } from "./format.ts";
+import { FileRecord, type RecordParser, type Serializer } from "./format.ts";
+import { flatRowWriter } from "./json/flat_rows.ts";
 import { JSON_RULES, type JsonParseOptions, type Replacer } from "./json/options.ts";
 import { mayHaveLongInteger, NOTHING, parseJson } from "./json/parse.ts";
 import { toJson } from "./json/stringify.ts";
@@ -116,7 +117,10 @@ export function jsonl(
     },
     serializer({ lineEnd }) {
       const toLine = (item: unknown): string => toJson(item, replacer) + lineEnd;
-      return (body) => Array.isArray(body) ? body.map(toLine).join("") : toLine(body);
+      const serialize: Serializer = (body) =>
+        Array.isArray(body) ? body.map(toLine).join("") : toLine(body);
+      if (!replacer) serialize.writeUtf8 = flatRowWriter(lineEnd);
+      return serialize;
     },
   }, options);
 }

@@ -170,3 +170,46 @@ test("any dot path is refused, or gives only what the document holds", () => {
   }
   assert.ok(found > 50);
 });
+
+test("a long JSON Lines output has the bytes of JSON.stringify, whatever its rows are", async () => {
+  const common = [...'aZ0 "\\/\x7f\x80é\u07ff\u0800€\uffff\u2028'];
+  const rare = [
+    () => ({ text: "tab\t" }),
+    () => ({ text: "😀", half: "\ud83d" }),
+    () => ({ gone: undefined, call() {}, kept: 1 }),
+    () => ({ a: NaN, b: -Infinity }),
+    () => ({ a: 1, nested: { at: new Date(0) } }),
+    () => ({ a: 1, toJSON: () => "its own" }),
+    () => Object.create({ inherited: 1 }),
+    () => ({}),
+    () => "text",
+  ];
+  for (let seed = 0; seed < 4; seed++) {
+    const random = seeded(seed);
+    const keys = ["id", "7", "__proto__", 'a "b"\n', "é😀", ""];
+    const value = () =>
+      random.pick([textOf(random, common, 40), null, true, -0, 1e21, random.next() - 0.5]);
+    const rows = listOf(
+      12_000,
+      () =>
+        random.chance(0.001) ? random.pick(rare)() : Object.fromEntries(
+          listOf(
+            random.int(1, 4),
+            (at) => [random.chance(0.9) ? keys[at] : random.pick(keys), value()],
+          ),
+        ),
+    );
+    rows.push(...rare.map((make) => make()));
+    const [existing, lineEnd] = seed % 2 ? ["1\r\n", "\r\n"] : ["", "\n"];
+    const broken = {
+      a: "half a row",
+      get b() {
+        throw new Error("Unreadable");
+      },
+    };
+    const { text, messages } = await write(jsonl, rows.toSpliced(9_000, 0, broken), {}, existing);
+    assert.deepEqual(messages, ["Unreadable"]);
+    const expected = existing + rows.map((row) => JSON.stringify(row) + lineEnd).join("");
+    assert.deepEqual(text.split("\n"), expected.split("\n"));
+  }
+});

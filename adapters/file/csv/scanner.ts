@@ -67,7 +67,10 @@ export class Scanner {
     let at = this.#at;
     while (at < text.length && text.charCodeAt(at) === NUL) at++;
     if (at >= text.length) return false;
-    const cells: string[] = this.cells = [];
+    // Rows are mostly of one width, and an array that grows as it is filled costs more.
+    const cells: string[] = this.cells = new Array(this.cells.length);
+    const highestStop = Math.max(delimiterCode, CR);
+    let count = 0;
     let breaks = 0;
     this.#start = at;
     this.firstLine = this.line;
@@ -75,39 +78,41 @@ export class Scanner {
     this.isLoose = false;
 
     for (;; at += delimiter.length) {
-      if (isSpaced && cells.length > 0 && text[at] === " ") at++;
+      if (isSpaced && count > 0 && text[at] === " ") at++;
       const start = at;
       let close = -1;
       let inner = "";
       if (text.charCodeAt(at) === quoteCode) {
         close = this.#closingQuote(at + 1);
-        if (close < 0) return this.#unclosed(start, breaks, false);
+        if (close < 0) return this.#unclosed(start, count, breaks, false);
         inner = text.slice(start + 1, close);
         at = close + 1;
       }
       for (; at < text.length; at++) {
         const code = text.charCodeAt(at);
+        if (code > highestStop) continue;
         if (code === LF || code === CR) break;
         if (code === delimiterCode && (delimiter.length === 1 || text.startsWith(delimiter, at))) {
           break;
         }
       }
-      if (close < 0) cells.push(text.slice(start, at));
+      if (close < 0) cells[count++] = text.slice(start, at);
       else {
         const inside = breaksIn(inner);
         if (at === close + 1 || text.slice(close + 1, at).trim() === "") {
-          cells.push(this.#unescape(inner));
+          cells[count++] = this.#unescape(inner);
           breaks += inside;
         } else if (inside > 0) {
           // What closed it is another row's opening quote, and the rows between are not a cell.
-          return this.#unclosed(start, breaks, true);
+          return this.#unclosed(start, count, breaks, true);
         } else {
-          cells.push(text.slice(start, at));
+          cells[count++] = text.slice(start, at);
           this.isLoose = true;
         }
       }
       if (at >= text.length || text.charCodeAt(at) !== delimiterCode) break;
     }
+    if (count < cells.length) cells.length = count;
     this.#endRow(at, breaks);
     return true;
   }
@@ -135,7 +140,8 @@ export class Scanner {
   }
 
   /** The row ends with the line that opened the quote, so that the rows after it are kept. */
-  #unclosed(opening: number, breaks: number, isCertain: boolean): boolean {
+  #unclosed(opening: number, cells: number, breaks: number, isCertain: boolean): boolean {
+    this.cells.length = cells;
     this.isOpen = !(isCertain || this.#isLast || (this.#isFull && this.#start === 0));
     if (this.isOpen) return false;
     this.unclosedAt = this.line + breaks;

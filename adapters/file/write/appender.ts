@@ -4,8 +4,8 @@ import { RoutecraftError } from "../../../src/errors.ts";
 import { onNextTurn } from "../../../src/platform/turn.ts";
 import { type Deferred, deferred } from "../../../src/values/maybe_promise.ts";
 import { fileError } from "../file_error.ts";
-import type { Format, Serializer } from "../format.ts";
-import { joinBytes } from "../text/bytes.ts";
+import type { Format, Serializer, Utf8Writer } from "../format.ts";
+import { ByteBuffer } from "../text/byte_buffer.ts";
 import { encode } from "../text/encoder.ts";
 import { isStream } from "./content.ts";
 import type { Existing } from "./existing.ts";
@@ -15,9 +15,11 @@ const GROUP_SIZE = 64 * 1024;
 
 interface Group extends WriteGroup {
   /** What has been encoded, and the UTF-8 text after it that has not. */
-  parts: Uint8Array[];
+  bytes: ByteBuffer;
   text: string;
   size: number;
+  /** Whether a serializer's `writeUtf8` has declined one of its bodies. */
+  isSlow: boolean;
   outcome: Deferred<void>;
   room: Promise<void> | undefined;
 }
@@ -60,6 +62,9 @@ export class Appender {
   }
 
   add(body: unknown, format: Format): WriteGroup {
+    const open = this.#group;
+    const writeUtf8 = this.#serializers.get(format)?.writeUtf8;
+    if (open && writeUtf8 && this.#addQuickly(body, writeUtf8, open)) return open;
     if (isStream(body)) {
       throw new RoutecraftError("RC6007", `A stream cannot be appended to ${this.#path}.`, {
         suggestion: 'Put split() before it, or set mode: "write" to make it the whole file.',
@@ -72,7 +77,7 @@ export class Appender {
       existing.mayDeclare = false;
       existing.encoding = isText && format.declaredEncoding?.(added) || existing.encoding;
     }
-    let bytes: Uint8Array | undefined = isText ? undefined : added.slice();
+    let bytes: Uint8Array | undefined = isText ? undefined : added;
     try {
       // Text that the encoding lacks must fail its own message, not the group.
       if (isText && existing.encoding !== "utf-8") {
@@ -85,18 +90,10 @@ export class Appender {
     }
     const group = this.#group ?? this.#startGroup();
     if (isText && existing.head.length < GROUP_SIZE) existing.head += added;
-    if (!bytes) group.text += added;
-    else {
-      if (group.text) group.parts.push(encode(group.text, "utf-8", this.#path));
-      group.parts.push(bytes);
-      group.text = "";
-    }
+    if (bytes) this.#encoded(group).add(bytes);
+    else group.text += added;
     if (this.#announce && !(this.#announced && format.linewise)) this.#tell(format, added);
-    group.size += added.length;
-    if (group.size >= GROUP_SIZE) {
-      group.room = this.#hold;
-      this.flush();
-    }
+    this.#grow(group, added.length);
     return group;
   }
 
@@ -105,13 +102,45 @@ export class Appender {
     if (!group || this.#hold) return;
     this.#group = undefined;
     try {
-      const bytes = joinBytes([...group.parts, encode(group.text, "utf-8", this.#path)]);
+      const bytes = group.bytes.length > 0
+        ? this.#encoded(group).written
+        : encode(group.text, "utf-8", this.#path);
       const writing = this.#sink.write(bytes, this.#existing!, this.syncs);
       if (!writing) return group.outcome.resolve();
       this.#holdFor(writing.then(group.outcome.resolve, (error) => this.#fail(group, error)));
     } catch (error) {
       this.#fail(group, error);
     }
+  }
+
+  #addQuickly(body: unknown, writeUtf8: Utf8Writer, group: Group): boolean {
+    const { encoding, head } = this.#existing!;
+    // The file's start is kept as text, and so is the rest of a group that has a difficult body.
+    if (group.isSlow || encoding !== "utf-8" || head.length < GROUP_SIZE) return false;
+    const bytes = this.#encoded(group);
+    const start = bytes.length;
+    group.isSlow = true;
+    try {
+      group.isSlow = !writeUtf8(body, bytes);
+    } finally {
+      if (group.isSlow) bytes.length = start;
+    }
+    if (group.isSlow) return false;
+    this.#grow(group, bytes.length - start);
+    return true;
+  }
+
+  /** All that the group holds, as bytes. */
+  #encoded(group: Group): ByteBuffer {
+    if (group.text !== "") group.bytes.add(encode(group.text, "utf-8", this.#path));
+    group.text = "";
+    return group.bytes;
+  }
+
+  #grow(group: Group, size: number): void {
+    if ((group.size += size) < GROUP_SIZE) return;
+    group.room = this.#hold;
+    this.flush();
   }
 
   /** Between groups the file may have been rotated or deleted. */
@@ -143,7 +172,8 @@ export class Appender {
     const outcome = deferred();
     onNextTurn(() => this.flush());
     const written = outcome.promise;
-    return this.#group = { parts: [], text: "", size: 0, outcome, written, room: undefined };
+    const empty = { bytes: new ByteBuffer(), text: "", size: 0, isSlow: false };
+    return this.#group = { ...empty, outcome, written, room: undefined };
   }
 
   #tell(format: Format, added: string | Uint8Array): void {
