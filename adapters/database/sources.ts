@@ -30,7 +30,8 @@ export function tableSource(client: Client, given: TableSettings): CallableSourc
   return async (context, handler, { signal }, onReady, route) => {
     client.usedBy(context);
     const table = await client.withSession(signal, (session) => describeTable(session, name));
-    const settings = route.definition.exactlyOnce ? withCursor(given, table) : given;
+    const isExact = !!route.definition.exactlyOnce;
+    const settings = isExact ? withCursor(given, table) : given;
     const { cursor } = settings;
     const reader = new TableReader(client.dialect, table, settings);
     const everyReplica = cursor === undefined && every === undefined;
@@ -51,6 +52,12 @@ export function tableSource(client: Client, given: TableSettings): CallableSourc
     const source = JSON.stringify([system, namespace, name, reader.order.map(({ name }) => name)]);
     const checkpoint = await openCheckpoint<TablePosition>(subscription, owner, source);
     const warn = warnerOf(subscription);
+    if (route.resumed && given.cursor === undefined && reader.order[0].kind !== "integer") {
+      warn(
+        `${owner} goes on after the last key that it read, so it misses a new row with a lower ` +
+          "key. If the table has grown, give it a cursor.",
+      );
+    }
     await runPasses(subscription, async (pass) => {
       const run: Run = (text, values) =>
         pass.retrying(
@@ -58,8 +65,8 @@ export function tableSource(client: Client, given: TableSettings): CallableSourc
           mayPass,
         );
       const start = await pass.retrying(checkpoint.load);
-      const scan = new TableScan(reader, settings, start, { run, warn });
-      await (route.definition.exactlyOnce ? giveWithPositions : giveScan)(
+      const scan = new TableScan(reader, settings, start, { run, warn, isExact });
+      await (isExact ? giveWithPositions : giveScan)(
         scan,
         handler,
         checkpoint,
@@ -72,6 +79,13 @@ export function tableSource(client: Client, given: TableSettings): CallableSourc
 
 /** `exactlyOnce()` needs a position, so a table with no cursor is read by its key. */
 function withCursor(settings: TableSettings, { indexes }: Table): TableSettings {
+  if (settings.cursor === undefined && settings.every !== undefined) {
+    throw badOption(
+      settings.owner,
+      "under exactlyOnce(), every needs a cursor, or a pass would miss a new row with a lower key",
+      "Give as cursor a column that grows with each new row, such as a serial id.",
+    );
+  }
   const cursor = settings.cursor ?? settings.key[0] ??
     indexes.find(({ isPrimary }) => isPrimary)?.columns[0];
   if (cursor) return { ...settings, cursor };

@@ -5,13 +5,17 @@
  * Near the newest row lies the *window*, where rows may still appear: those with the same cursor,
  * and those within `lookBack`. Each pass reads the window again, so the position says which of its
  * rows were given. It holds a hash for each of the latest, and one sum for each thousand before them.
+ * Under `exactlyOnce()` a thousand cannot be given again, so the latest of them keep their hashes too.
  *
  * @module
  */
+import { fromBase64, toBase64 } from "../../src/values/base64.ts";
 import { quickHash } from "../../src/values/fingerprint.ts";
 
 export const PAGE_SIZE = 1000;
 const MAX_HASHES = 10_000;
+/** Each commit writes the whole position, and this many spans with hashes make it about 1 MB. */
+const MAX_EXACT_SPANS = 100;
 
 export type Mark = unknown[];
 
@@ -19,6 +23,9 @@ export type Mark = unknown[];
 export interface Span {
   last: Mark;
   sum: number;
+  /** Under `exactlyOnce()`: how many rows it has, and their hashes as `pack` gives them. */
+  count?: number;
+  hashes?: string | undefined;
 }
 
 /** Plain data, which any state store can hold. */
@@ -36,23 +43,36 @@ export const hashOf = (mark: Mark): number =>
 export const sumOf = (marks: Mark[]): number =>
   marks.reduce((sum: number, mark) => (sum + hashOf(mark) % 2 ** 52) % 2 ** 52, 0);
 
+export const pack = (hashes: number[]): string => {
+  const view = new DataView(new ArrayBuffer(hashes.length * 8));
+  hashes.forEach((hash, at) => view.setFloat64(at * 8, hash));
+  return toBase64(new Uint8Array(view.buffer));
+};
+
+export const unpack = (text: string): number[] => {
+  const view = new DataView(fromBase64(text).buffer);
+  return Array.from({ length: view.byteLength / 8 }, (_, at) => view.getFloat64(at * 8));
+};
+
 /** Builds the next position from the rows of one pass, which it must be given in order. */
 export class PositionBuilder {
   #after: Mark | undefined;
   readonly #spans: Span[];
   /** The hashes from the last pass whose rows this one has not reached yet. */
   readonly #ahead: Set<number>;
+  readonly #isExact: boolean;
   #recent: Mark[] = [];
 
-  constructor({ after, spans, seen }: TablePosition) {
+  constructor({ after, spans, seen }: TablePosition, isExact: boolean) {
+    this.#isExact = isExact;
     this.#after = after;
     this.#spans = [...spans];
     this.#ahead = new Set(seen);
   }
 
-  /** Says that a span was given again, as it is now. */
-  replaceSpan(at: number, sum: number): void {
-    this.#spans[at] = { ...this.#spans[at], sum };
+  /** Says which of a span's rows have been given by now. */
+  changeSpan(at: number, change: Partial<Span>): void {
+    this.#spans[at] = { ...this.#spans[at], ...change };
   }
 
   /** Forgets the spans that the window has left behind. */
@@ -72,7 +92,11 @@ export class PositionBuilder {
     for (let at = behind; at < marks.length; at++) this.#recent.push(marks[at]);
     while (this.#recent.length >= MAX_HASHES + PAGE_SIZE) {
       const oldest = this.#recent.splice(0, PAGE_SIZE);
-      this.#spans.push({ last: oldest.at(-1)!, sum: sumOf(oldest) });
+      const exact = this.#isExact && { count: oldest.length, hashes: pack(oldest.map(hashOf)) };
+      const at = this.#spans.push({ last: oldest.at(-1)!, sum: sumOf(oldest), ...exact }) - 1;
+      if (exact && at >= MAX_EXACT_SPANS) {
+        this.changeSpan(at - MAX_EXACT_SPANS, { hashes: undefined });
+      }
     }
   }
 

@@ -1,8 +1,18 @@
+import { RoutecraftError } from "../../src/errors.ts";
 import { rankBefore, rankOf } from "../poll/cursor_order.ts";
 import { listOf } from "./describe.ts";
 import type { Row, Run } from "./dialect.ts";
 import type { TableSettings } from "./table_options.ts";
-import { hashOf, type Mark, PositionBuilder, sumOf, type TablePosition } from "./table_position.ts";
+import {
+  hashOf,
+  type Mark,
+  pack,
+  PositionBuilder,
+  type Span,
+  sumOf,
+  type TablePosition,
+  unpack,
+} from "./table_position.ts";
 import type { Page, Range, TableReader } from "./table_reader.ts";
 
 /** With no index, each page costs a read of the whole table. A small table can afford that. */
@@ -30,20 +40,23 @@ export class TableScan {
   readonly #start: TablePosition;
   readonly #builder: PositionBuilder;
   readonly #steps: Step[] = [];
+  /** Whether no row may be given twice. */
+  readonly #isExact: boolean;
   #keepsPositions = true;
 
   constructor(
     reader: TableReader,
     settings: TableSettings,
     start: TablePosition | undefined,
-    { run, warn }: { run: Run; warn(message: string): void },
+    { run, warn, isExact }: { run: Run; warn(message: string): void; isExact: boolean },
   ) {
     this.#reader = reader;
     this.#settings = settings;
     this.#run = run;
     this.#warn = warn;
     this.#start = start ?? { spans: [], seen: [] };
-    this.#builder = new PositionBuilder(this.#start);
+    this.#builder = new PositionBuilder(this.#start, isExact);
+    this.#isExact = isExact;
   }
 
   /** Gives the rows that the starting position has not seen. */
@@ -97,13 +110,23 @@ export class TableScan {
   /** Gives a span again if its rows are no longer those that were given. */
   async *#changedSpans(): AsyncGenerator<Batch> {
     let { after } = this.#start;
-    for (const [at, { last, sum }] of this.#start.spans.entries()) {
+    for (const [at, span] of this.#start.spans.entries()) {
+      const { last, sum } = span;
       const range = { after, upTo: last };
       after = last;
       let now = 0;
+      let count = 0;
       const add = ({ marks }: Page): number => now = (now + sumOf(marks)) % 2 ** 52;
-      for await (const page of this.#pages(range, true)) add(page);
+      for await (const page of this.#pages(range, true)) {
+        add(page);
+        count += page.marks.length;
+      }
       if (now === sum) continue;
+      if (this.#isExact) {
+        if (span.hashes !== undefined) yield* this.#newInSpan(at, span.hashes, range);
+        else this.#passOver(at, span, { sum: now, count });
+        continue;
+      }
       this.#warn(
         `${this.#settings.owner} gives some rows again, because over 10,000 share the newest ` +
           "cursor value or lie within lookBack, and the older of those have changed.",
@@ -113,8 +136,56 @@ export class TableScan {
         add(page);
         yield this.#batch(page.rows, { apply() {} });
       }
-      this.#later({ apply: () => this.#builder.replaceSpan(at, now) });
+      this.#later({ apply: () => this.#builder.changeSpan(at, { sum: now }) });
     }
+  }
+
+  /** Gives the rows of a span whose hashes it lacks. */
+  async *#newInSpan(at: number, packed: string, range: Range): AsyncGenerator<Batch> {
+    const given = unpack(packed);
+    const known = new Set(given);
+    const present: number[] = [];
+    let sum = 0;
+    for await (const { rows, marks } of this.#pages(range)) {
+      sum = (sum + sumOf(marks)) % 2 ** 52;
+      const before = given.length;
+      const fresh = rows.filter((_, place) => {
+        const hash = hashOf(marks[place]);
+        present.push(hash);
+        return !known.has(hash) && given.push(hash);
+      });
+      if (fresh.length === 0) continue;
+      // No rows have the sum -1, so a pass that goes on from here looks at the span again.
+      yield this.#batch(fresh, {
+        apply: (index = fresh.length - 1) =>
+          this.#builder.changeSpan(at, {
+            sum: -1,
+            hashes: pack(given.slice(0, before + index + 1)),
+          }),
+      });
+    }
+    const span = { sum, count: present.length, hashes: pack(present) };
+    this.#later({ apply: () => this.#builder.changeSpan(at, span) });
+  }
+
+  /** A span with no hashes may lose rows. If it has gained one, nothing tells which. */
+  #passOver(at: number, old: Span, now: { sum: number; count: number }): void {
+    const window = "over 110,000 rows share the newest cursor value or lie within lookBack";
+    const { owner } = this.#settings;
+    if (now.count >= (old.count ?? 0)) {
+      throw new RoutecraftError(
+        "RC6004",
+        `${owner} has a row that committed late, and cannot tell which, because ${window}.`,
+        {
+          suggestion: "Choose a finer cursor or a shorter lookBack. Then empty the destination, " +
+            "and run with --fresh.",
+        },
+      );
+    }
+    this.#warn(
+      `${owner} would miss a row that committed late next to rows that changed, because ${window}.`,
+    );
+    this.#later({ apply: () => this.#builder.changeSpan(at, now) });
   }
 
   *#unseen({ rows, marks }: Page, behind: number, unmet: Set<number>): Generator<Batch> {
