@@ -11,6 +11,8 @@ import type { LetterStore } from "../letter_store.ts";
 const VERSION = 1;
 /** How many commits are remembered by name, for a process that did not hear the answer to its own. */
 const RECENT = 50;
+/** A process that has not seen the destination for this long may have been paused. */
+const SURE_MS = 1000;
 const BACKOFF = { backoffMs: 100, exponential: true, maxBackoffMs: 10_000, jitter: 0.2 };
 
 /** What the destination keeps for the route. */
@@ -94,10 +96,11 @@ export class CommitLog {
         if (!isCurrent) await this.#load();
         if (this.#state.recent.includes(version)) break;
         if (movesSource && this.#state.sourceCommit !== this.#sourceCommit) throw takenOver();
-        for (const id of isCurrent ? [] : epoch.replayed) {
+        for (const id of epoch.replayed) {
           if (!await this.#letters.get(id)) return "stale";
         }
         const next = this.#stateAfter(epoch, version);
+        const sentAt = Date.now();
         const result = await this.#committer.commit(epoch.bodies, {
           version,
           state: encodeValue(next),
@@ -105,7 +108,7 @@ export class CommitLog {
         if (result instanceof Map) return result;
         if (result === "conflict") continue;
         [this.#state, this.#version] = [next, version];
-        await this.#updateLetters(false);
+        await this.#updateLetters(next.letters, sentAt);
         break;
       } catch (error) {
         await this.#waitOrThrow(error, ++failures);
@@ -135,18 +138,28 @@ export class CommitLog {
       throw newerFormat("The position of exactlyOnce()", state.version, VERSION);
     }
     [this.#state, this.#version] = [state, mark?.version];
-    await this.#updateLetters(true);
+    const missing: DeadLetter[] = [];
+    for (const letter of state.letters) {
+      if (!await this.#letters.get(letter.id)) missing.push(letter);
+    }
+    // A letter is also missing if a later commit has just replayed it.
+    await this.#updateLetters(missing, -Infinity);
   }
 
-  /** Every process does this before it commits again, so no letter is left only in an older commit. */
-  async #updateLetters(mayBeDone: boolean): Promise<void> {
-    const { letters, replayed } = this.#state;
+  /**
+   * Every process does this before it commits again, so no letter is left only in an older commit.
+   * `latestAt` is when this commit was last known to be the latest. After a later one its letters
+   * may have been replayed, and must not come back.
+   */
+  async #updateLetters(letters: DeadLetter[], latestAt: number): Promise<void> {
     for (const letter of letters) {
-      if (!mayBeDone || !await this.#letters.get(letter.id)) {
-        await this.#letters.put(this.#route, letter);
+      if (Date.now() - latestAt > SURE_MS) {
+        if ((await this.#committer.load())?.version !== this.#version) return;
+        latestAt = Date.now();
       }
+      await this.#letters.put(this.#route, letter);
     }
-    for (const id of replayed) await this.#letters.delete(id);
+    for (const id of this.#state.replayed) await this.#letters.delete(id);
   }
 
   async #waitOrThrow(err: unknown, failures: number): Promise<void> {
