@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { appendFileSync, existsSync, readdirSync } from "node:fs";
+import fs, { appendFileSync, existsSync, readdirSync } from "node:fs";
 import { test } from "node:test";
 import { context, craft, log, simple } from "@waycraft/waycraft";
 import { csv, json, jsonl } from "@waycraft/waycraft/file";
@@ -199,4 +199,109 @@ test(
     for (const [route, reason] of refusals) assert.throws(() => route.build(), reason);
     assert.equal(once().from(source).tap(log()).to(out).build().length, 1);
   }),
+);
+
+/** `out`, whose commits go through `around`. */
+const committingThrough = (out, around) => ({
+  ...out,
+  committer(...given) {
+    const real = out.committer(...given);
+    return { load: () => real.load(), commit: (...given) => around(() => real.commit(...given)) };
+  },
+});
+const replay = (ctx) => ctx.deadLetters.replay().finally(() => ctx.stop());
+
+/** Gives a function that moves the clock on, as a process finds it that has been paused. */
+function skipperOf(t) {
+  const now = Date.now;
+  let ahead = 0;
+  t.mock.method(Date, "now", () => now() + ahead);
+  return (ms) => void (ahead += ms);
+}
+
+test("a process that was paused in a commit does not bring a replayed letter back", (t) =>
+  job({ "in.jsonl": "1\n2\n3\n" }, async ({ app, once, source, out, written }) => {
+    const [isPaused, wake, skip] = [latch(), latch(), skipperOf(t)];
+    const pausing = committingThrough(out, async (commit) => {
+      const result = await commit();
+      if (written().length > 0) await (isPaused.open(), wake);
+      return result;
+    });
+    const failing = once().from(source).transform((n) => n > 1 ? fail() : n).to(pausing);
+    const paused = app(failing).run();
+    await isPaused;
+    const mended = () => app(once().from(source).to(out));
+    // Its start copies the letter from the commit to the state store.
+    const other = mended();
+    await other.deadLetters.replay([]);
+    for (const { id } of await other.deadLetters.list()) await other.deadLetters.replay(id);
+    await other.stop();
+    skip(2000);
+    wake.open();
+    await paused;
+    const ctx = mended();
+    assert.deepEqual(await ctx.deadLetters.list().finally(() => ctx.stop()), []);
+    assert.deepEqual(written().sort(), [1, 2, 3]);
+  })());
+
+test(
+  "a replay that another has overtaken writes nothing, in any of its commits",
+  job({ "in.jsonl": "1\n2\n" }, async ({ app, once, source, out, written, path }) => {
+    await app(once().from(source).transform(() => fail()).to(out)).run();
+    const [isPaused, wake, firstIsDone] = [latch(), latch(), latch()];
+    let count = 0;
+    const slow = once().concurrency(2).from(source).transform(async (n) => {
+      if (++count === 2) await (isPaused.open(), firstIsDone);
+      return wake.then(() => n);
+    }).to(out);
+    const ctx = app(slow);
+    const stale = ctx.deadLetters.replay(undefined, { onProgress: firstIsDone.open });
+    await isPaused;
+    // Its claims count as lapsed.
+    const state = {
+      ...sqliteState({ path: path("state.db") }),
+      acquire: () => Promise.resolve(true),
+    };
+    await replay(app(once().from(source).to(out), { state }));
+    wake.open();
+    await stale.finally(() => ctx.stop());
+    assert.deepEqual(written().sort(), [1, 2]);
+  }),
+);
+
+test("a commit that is late for its claim writes nothing, and a slow one still lands", (t) =>
+  job({ "in.jsonl": lines(0, 3) }, async ({ app, once, source, out, written }) => {
+    const [skip, { openSync }, seen] = [skipperOf(t), fs, []];
+    t.mock.method(fs, "openSync", (path, flags, ...rest) => {
+      if (flags === "a+") skip(4000);
+      return openSync(path, flags, ...rest);
+    });
+    const watched = committingThrough(out, async (commit) => {
+      const result = await commit();
+      seen.push([result, written()]);
+      return result;
+    });
+    await app(once().from(source).to(watched)).run();
+    assert.deepEqual(seen.find(([result]) => result === "conflict"), ["conflict", []]);
+    assert.deepEqual(written(), [0, 1, 2]);
+  })());
+
+test(
+  "two routes may append to one file, and neither cuts off the other's rows",
+  job(
+    { "in.jsonl": "1\n", "other.jsonl": "2\n" },
+    async ({ app, once, source, out, written, path }) => {
+      const other = jsonl({ path: path("other.jsonl"), chunked: true, resume: true });
+      const routes = [
+        once().from(source).to(out),
+        craft().id("s").exactlyOnce().from(other).to(out),
+      ];
+      for (const route of [...routes, ...routes]) await app(route).run();
+      assert.deepEqual(written(), [1, 2]);
+      appendFileSync(path("in.jsonl"), lines(3, 3000));
+      appendFileSync(path("other.jsonl"), lines(3000, 6000));
+      await app(routes).run();
+      assert.deepEqual(written().sort((a, b) => a - b), numbers(1, 6000));
+    },
+  ),
 );

@@ -21,10 +21,11 @@ const VERSION = 1;
 const CLAIM_MS = 6000;
 const POLL_MS = 25;
 
-/** What the state store has of the file. */
+/** What the state store has of the file. Routes that write one file share its length and its claim. */
 interface Stored {
   version: number;
-  mark?: CommitMark | undefined;
+  /** Each route's id, with its last commit. */
+  marks: [string, CommitMark][];
   /** The file's length at the last commit, or when the claim of `writer` began. */
   length: number;
   inode?: string | undefined;
@@ -34,6 +35,8 @@ interface Stored {
 
 interface Claim {
   stored: Stored;
+  /** This route's last commit. */
+  mark: CommitMark | undefined;
   version: string;
   /** Whether it is still early enough to touch the file. A process that was paused must claim again. */
   isFresh(): boolean;
@@ -50,7 +53,10 @@ export class FileCommitter implements Committer {
   readonly #path: string;
   readonly #format: Format;
   readonly #sink: Sink;
+  readonly #routeId: string;
   readonly #id = crypto.randomUUID();
+  /** It doubles when a commit takes too long, so that a very large one still lands. */
+  #claimMs = CLAIM_MS;
 
   constructor(
     context: CraftContext,
@@ -61,7 +67,8 @@ export class FileCommitter implements Committer {
   ) {
     this.#context = context;
     this.#schedule = scheduleOf(context.state);
-    this.#key = `file-commit:${digestOf(JSON.stringify([route.definition.id, keyOf(path)]))}`;
+    this.#key = `file-commit:${digestOf(keyOf(path))}`;
+    this.#routeId = route.definition.id;
     this.#path = path;
     this.#format = format;
     this.#sink = fileSink(path, format, settings);
@@ -70,7 +77,7 @@ export class FileCommitter implements Committer {
   async load(): Promise<CommitMark | undefined> {
     for (;;) {
       const claim = await this.#claim(true);
-      if (await this.#release(claim, claim.stored.mark)) return claim.stored.mark;
+      if (await this.#release(claim)) return claim.mark;
     }
   }
 
@@ -80,9 +87,11 @@ export class FileCommitter implements Committer {
     expect: string | undefined,
   ): ReturnType<Committer["commit"]> {
     const claim = await this.#claim(false);
-    const old = claim.stored.mark;
-    const result = old?.version === expect ? await this.#append(bodies, claim) : "conflict";
-    return await this.#release(claim, result === "committed" ? mark : old) ? result : "conflict";
+    const result = claim.mark?.version === expect ? await this.#append(bodies, claim) : "conflict";
+    const isKept = await this.#release(claim, result === "committed" ? mark : undefined);
+    if (result !== "conflict") this.#claimMs = CLAIM_MS;
+    else if (!claim.isFresh()) this.#claimMs *= 2;
+    return isKept ? result : "conflict";
   }
 
   /** Writes all the bodies, or none if the format refuses some. */
@@ -106,24 +115,30 @@ export class FileCommitter implements Committer {
     }
     inMemory.flush();
     if (refused.size > 0) return refused;
-    if (!claim.isFresh()) return "conflict";
+    let isFresh = claim.isFresh();
+    const mayWrite = (): boolean => isFresh = claim.isFresh();
     try {
-      if (parts.length > 0) await this.#sink.write(joinBytes(parts), existing!, true);
+      if (isFresh && parts.length > 0) {
+        await this.#sink.write(joinBytes(parts), existing!, true, mayWrite);
+      }
     } catch (error) {
       throw fileError("write", this.#path, error);
     }
-    return "committed";
+    return isFresh ? "committed" : "conflict";
   }
 
   /** Waits until no other process writes, and then removes what a write left that was not committed. */
   async #claim(isStart: boolean): Promise<Claim> {
     for (;;) {
       const entry = await this.#schedule.get(this.#key);
-      const old: Stored = entry ? JSON.parse(entry.value) : { version: VERSION, length: Infinity };
+      const old: Stored = entry
+        ? JSON.parse(entry.value)
+        : { version: VERSION, marks: [], length: Infinity };
       if (old.version > VERSION) {
         throw newerFormat(`The commit of ${this.#path}`, old.version, VERSION);
       }
       const { writer } = old;
+      const mark = new Map(old.marks).get(this.#routeId);
       if (
         writer && writer.id !== this.#id && entry!.dueInMs > 0 &&
         !(writer.process && hasEnded(writer.process))
@@ -136,29 +151,31 @@ export class FileCommitter implements Committer {
       const isSame = old.inode === inode || (writer !== undefined && old.inode === undefined);
       const length = isSame && (writer || isStart) ? Math.min(size, old.length) : size;
       const stored = { ...old, length, inode, writer: { id: this.#id, process: thisProcess() } };
-      const [version, claimedAt] = [crypto.randomUUID(), Date.now()];
+      const [version, claimedAt, claimMs] = [crypto.randomUUID(), Date.now(), this.#claimMs];
       const change = {
         key: this.#key,
         expect: entry?.version,
         version,
         value: JSON.stringify(stored),
-        dueInMs: CLAIM_MS,
+        dueInMs: claimMs,
       };
-      const isFresh = (): boolean => Date.now() - claimedAt < CLAIM_MS / 2;
+      const isFresh = (): boolean => Date.now() - claimedAt < claimMs / 2;
       if (!await this.#schedule.commit([change]) || !isFresh()) continue;
       if (length < size) this.#cutBack(length, !writer);
-      else if (isStart && old.length > size && old.mark && !this.#context.config.fresh) {
+      else if (isStart && old.length > size && mark && !this.#context.config.fresh) {
         this.#context.logger.warn(
           `${this.#path} is shorter than at its last commit. What it lacks is not written again.`,
         );
       }
-      return { stored, version, isFresh };
+      return { stored, mark, version, isFresh };
     }
   }
 
-  #release({ version: expect }: Claim, mark: CommitMark | undefined): Promise<boolean> {
+  /** Ends the claim. With `mark`, that is the commit. */
+  #release({ version: expect, stored: old }: Claim, mark?: CommitMark): Promise<boolean> {
+    const marks = mark ? [...new Map(old.marks).set(this.#routeId, mark)] : old.marks;
     const { size: length, inode } = this.#look();
-    const stored: Stored = { version: VERSION, mark, length, inode };
+    const stored: Stored = { version: VERSION, marks, length, inode };
     return this.#schedule.commit([{
       key: this.#key,
       expect,

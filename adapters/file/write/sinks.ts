@@ -13,8 +13,16 @@ export interface Sink {
   inspect(): Existing;
   /** Whether it has been emptied or swapped since `existing`, so that a header is due again. */
   wasReplaced(existing: Existing): boolean;
-  /** Adds all of `bytes` or none, and keeps `existing` up to date. */
-  write(bytes: Uint8Array, existing: Existing, syncs: boolean): void | Promise<void>;
+  /**
+   * Adds all of `bytes` or none, and keeps `existing` up to date. A file asks `mayWrite` at the last
+   * moment, when the bytes are packed.
+   */
+  write(
+    bytes: Uint8Array,
+    existing: Existing,
+    syncs: boolean,
+    mayWrite?: () => boolean,
+  ): void | Promise<void>;
 }
 
 /** `bytes` as the start of a file. Other programs cannot tell UTF-16 without its mark. */
@@ -47,7 +55,7 @@ export function fileSink(path: string, format: Format, settings: Settings): Sink
       if (stats && !stats.isFile()) return false;
       return size === 0 ? !!stats?.size : !stats || stats.ino !== inode || stats.size < size;
     },
-    write(added, existing, syncs) {
+    write(added, existing, syncs, mayWrite) {
       const { closeSync, fstatSync, ftruncateSync, mkdirSync, openSync, writeSync } = fs();
       const { encoding, lineEnd } = existing;
       if (settings.createDirs) mkdirSync(paths().dirname(path), { recursive: true });
@@ -66,6 +74,7 @@ export function fileSink(path: string, format: Format, settings: Settings): Sink
           bytes = joinBytes([encode(lineEnd, encoding, path), bytes]);
         }
         if (packs && !isGzip(bytes)) bytes = memberOf(bytes);
+        if (mayWrite && !mayWrite()) return;
         for (let at = 0; at < bytes.length;) at += writeSync(file, bytes, at, bytes.length - at);
         existing.size = size + bytes.length;
         existing.inode = stats.ino;
