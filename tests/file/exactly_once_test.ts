@@ -211,11 +211,18 @@ const committingThrough = (out, around) => ({
 });
 const replay = (ctx) => ctx.deadLetters.replay().finally(() => ctx.stop());
 
+/** Replaces a method until the test ends. */
+function replace(t, object, name, method) {
+  const real = object[name];
+  object[name] = method;
+  t.after(() => void (object[name] = real));
+}
+
 /** Gives a function that moves the clock on, as a process finds it that has been paused. */
 function skipperOf(t) {
   const now = Date.now;
   let ahead = 0;
-  t.mock.method(Date, "now", () => now() + ahead);
+  replace(t, Date, "now", () => now() + ahead);
   return (ms) => void (ahead += ms);
 }
 
@@ -272,7 +279,7 @@ test(
 test("a commit that is late for its claim writes nothing, and a slow one still lands", (t) =>
   job({ "in.jsonl": lines(0, 3) }, async ({ app, once, source, out, written }) => {
     const [skip, { openSync }, seen] = [skipperOf(t), fs, []];
-    t.mock.method(fs, "openSync", (path, flags, ...rest) => {
+    replace(t, fs, "openSync", (path, flags, ...rest) => {
       if (flags === "a+") skip(4000);
       return openSync(path, flags, ...rest);
     });
