@@ -93,6 +93,8 @@ export const DEFAULTS = {
 export type Settings = FileOptions & typeof DEFAULTS & {
   /** The least pause between two looks of a watch, for each file that it looks at. */
   pollMsPerFile: number;
+  /** Whether the user has said how long a sender may stall. */
+  hasOwnSettleMs: boolean;
 };
 
 export function settingsOf(options: Partial<FileOptions>): Settings {
@@ -102,6 +104,7 @@ export function settingsOf(options: Partial<FileOptions>): Settings {
     // A file that was moved too early cannot be read again when the rest of it comes.
     settleMs: (options.done || options.failed) && 2000,
     pollMsPerFile: options.pollIntervalMs === undefined ? 0.8 : 0,
+    hasOwnSettleMs: options.settleMs !== undefined,
   }, options) as Settings;
 }
 

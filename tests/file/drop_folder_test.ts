@@ -23,7 +23,8 @@ for (const chunked of [true, false]) {
     withFolder({ "in/a.csv": "id,total\n1,10\n2,25" }, async (folder) => {
       const clock = FakeTimers.install({ toFake: ["Date"], now: Date.now() });
       const options = { chunked, watch: true, pollIntervalMs: 2, done: "delete" };
-      const { ctx, bodies, errors } = job(folder, csv({ path: folder.path("in"), ...options }));
+      const source = csv({ path: folder.path("in"), ...options });
+      const { ctx, bodies, errors, warnings } = job(folder, source);
       try {
         await ctx.start();
         clock.tick(4000);
@@ -39,8 +40,24 @@ for (const chunked of [true, false]) {
         "2500",
         "30",
       ]]);
+      assert.match(warnings().join(), /stalls for longer is lost. Set marker/);
     }));
 }
+
+test("a file that may not be linked is renamed, so that its writer still reaches it", () =>
+  withFolder({ "in/a": "1" }, async (folder) => {
+    const { link } = fs.promises;
+    const { ino } = fs.statSync(folder.path("in/a"));
+    const done = { moveTo: folder.path("done") };
+    // Linux answers so for another user's file, which a test cannot make.
+    fs.promises.link = () => Promise.reject({ code: "EPERM" });
+    await job(folder, file({ path: folder.path("in"), settleMs: 0, done })).ctx.run()
+      .finally(() => fs.promises.link = link);
+    assert.deepEqual([fs.statSync(folder.path("done/a")).ino, readdirSync(folder.path("in"))], [
+      ino,
+      [],
+    ]);
+  }));
 
 test("a kill between the last record and the move neither loses the file nor reads it again", () =>
   withFolder({
@@ -131,8 +148,9 @@ test("with sync, a message is acknowledged only after its flush, and fails with 
         const running = ctx.run();
         await until(() => flushes.length > 0);
         assert.equal(ctx.getRoute("out").totals.completed, 0);
-        flushes.pop()(error);
-        const { completed, failed } = await running;
+        // On a busy machine, the two messages may go in a group each.
+        const release = setInterval(() => flushes.pop()?.(error), 1);
+        const { completed, failed } = await running.finally(() => clearInterval(release));
         assert.deepEqual([completed, failed], error ? [0, 2] : [2, 0]);
       }
     } finally {

@@ -1,6 +1,8 @@
 // What every storage must do, the local disk included.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { closeSync, openSync, writeSync } from "node:fs";
+import { join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { craft, simple } from "@waycraft/waycraft";
 import { csv, file, json, jsonl } from "@waycraft/waycraft/file";
@@ -373,5 +375,44 @@ export function remoteContract(test, newPlace) {
     await assert.rejects(batches(t.at("a")), way);
     await batches(({ body }) => t.at(`from-${body[0]}`));
     assert.deepEqual(await t.names(), ["from-1", "from-3"]);
+  });
+}
+
+/** What a storage must do whose files can be seen while they are written. */
+export function growingContract(test, newPlace) {
+  const check = casesOn(test, newPlace);
+  const withSender = async (t, name, start, body) => {
+    t.put(name, start);
+    const sender = openSync(join(t.root, name), "a");
+    await body((more) => writeSync(sender, more)).finally(() => closeSync(sender));
+  };
+
+  check("an upload that goes on after the move is put back, and its rest is read", async (t) => {
+    const source = jsonl(t.on("in", { chunked: true, watch: true, ...t.moves }));
+    await withSender(t, "in/a", "1\n2\n", async (send) => {
+      const { ctx, bodies, warnings } = t.job(source);
+      await ctx.start();
+      try {
+        await until(() => `${t.names()}` === "done/a");
+        send("3\n");
+        await until(() => bodies.length > 2 && `${t.names()}` === "done/a");
+      } finally {
+        await ctx.stop();
+      }
+      assert.deepEqual(bodies, [1, 2, 3]);
+      assert.match(warnings().join(), /grew after it was moved/);
+    });
+  });
+
+  check("the next run puts back what has grown, but not what was edited", async (t) => {
+    const source = json(t.on("in", t.moves));
+    t.put("in/edited", "[1,,]");
+    await withSender(t, "in/stalled", "[2,", async (send) => {
+      assert.equal((await t.run(source)).totals.failed, 2);
+      send("3]");
+    });
+    t.put("failed/edited", "[1, 2, 3]");
+    assert.deepEqual((await t.run(source)).bodies, [[2, 3]]);
+    assert.deepEqual(t.names(), ["done/stalled", "failed/edited", "failed/edited.error.txt"]);
   });
 }

@@ -1,9 +1,10 @@
 import { after, test } from "node:test";
 import { tempFolder } from "../support/temp.ts";
-import { storageContract } from "./contract.ts";
+import { growingContract, storageContract } from "./contract.ts";
 import { folderPlace } from "./places.ts";
 
 const folder = tempFolder();
 after(folder.remove);
 
 storageContract(test, () => folderPlace(folder.root));
+growingContract(test, () => folderPlace(folder.root));

@@ -3,7 +3,7 @@ import { after } from "node:test";
 import { file } from "@waycraft/waycraft/file";
 import { drain } from "../file/support.ts";
 import { sshdTest, startSshd } from "../support/sshd.ts";
-import { remoteContract, storageContract } from "./contract.ts";
+import { growingContract, remoteContract, storageContract } from "./contract.ts";
 import { sftpPlace } from "./places.ts";
 
 let started;
@@ -12,6 +12,7 @@ after(async () => (await started)?.remove());
 
 storageContract(sshdTest, newPlace);
 remoteContract(sshdTest, newPlace);
+growingContract(sshdTest, newPlace);
 
 sshdTest("it demands the right host key, and shows the one that the server gave", async () => {
   const { via, port, put, at } = await newPlace();

@@ -20,8 +20,9 @@ import { noteInput } from "../routes.ts";
 import { statAtOnce } from "../storage/local.ts";
 import { notFound } from "../storage/remote.ts";
 import type { FileStat } from "../storage/storage.ts";
+import { mustWait, putBackGrownFiles } from "./moved_files.ts";
 import { FileStates } from "./states.ts";
-import { FileTake, mustWait, type Taken } from "./take_file.ts";
+import { FileTake, type Taken } from "./take_file.ts";
 
 /** How many files may have been read and not yet have ended. */
 const MOST_OPEN = 64;
@@ -88,11 +89,14 @@ class Arrivals {
       const file = this.#known.get(ending);
       if (file && (done || failed)) file.mayBeEnding = true;
     }
-    return files;
+    if (this.#states.moved.size === 0) return files;
+    await putBackGrownFiles(run, this.#states);
+    return await this.#look();
   }
 
   /** One look of a watch. */
   async poll(): Promise<undefined> {
+    await putBackGrownFiles(this.#run, this.#states);
     await this.#takeDue(await this.#look());
     for (const [path, { missingSince = Infinity, isBusy }] of this.#known) {
       if (isBusy || Date.now() - missingSince < FORGET_AFTER_MS) continue;

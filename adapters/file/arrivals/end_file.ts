@@ -1,6 +1,7 @@
 import { fileError } from "../file_error.ts";
 import type { Subscription } from "../read/subscription.ts";
 import type { FileStat } from "../storage/storage.ts";
+import { endOf, mayGrow, warnOfStall } from "./moved_files.ts";
 import type { FileState } from "./progress.ts";
 import type { FileStates } from "./states.ts";
 
@@ -30,6 +31,9 @@ async function moveInto(
 ): Promise<boolean> {
   const { storage } = run;
   const { path, error } = state;
+  const { size } = stat;
+  // A file that cannot be read now fails in its move, if it cannot be moved either.
+  const end = mayGrow(run, stat) && await endOf(run, path, size).catch(() => undefined);
   for (let isRepeat = state.target !== undefined;; isRepeat = false) {
     // The name is stored first, so that a move that a kill cuts off is not made a second time.
     if (!isRepeat) {
@@ -43,12 +47,29 @@ async function moveInto(
         await storage.write(`${target}.error.txt`, reason, { createDirs: true });
       }
       const result = await storage.move(path, target, stat, isRepeat);
-      if (result === "moved") return true;
+      if (result === "moved") break;
       if (error !== undefined) await storage.remove(`${target}.error.txt`);
       if (result === "has changed") return false;
     } catch (cause) {
       throw fileError("write", target, cause);
     }
+  }
+  if (!end) return true;
+  const target = state.target!;
+  await states.noteMoved({ ...state, target, moved: { at: Date.now(), size, end } });
+  if (!storage.address && (await storage.stat(target))?.version !== stat.version) {
+    warnOfStall(run, `copied to ${folder} and deleted`, "keep both on one file system");
+  }
+  return true;
+}
+
+/** Resolves with `false` if the file has changed, and so stays. */
+async function remove(run: Subscription, path: string, stat: FileStat): Promise<boolean> {
+  if (mayGrow(run, stat)) warnOfStall(run, "deleted", "use done: { moveTo }");
+  try {
+    return await run.storage.remove(path, stat) !== "has changed";
+  } catch (cause) {
+    throw fileError("write", path, cause);
   }
 }
 
@@ -92,10 +113,9 @@ export async function endFile(
   // The marker goes first. Left behind, it would vouch for the next file of that name.
   if (hasLeft && marker) await storage.remove(path + marker);
   if (hasLeft && now) {
-    if (then !== "delete") hasLeft = await moveInto(then.moveTo, run, states, state, stat);
-    else {await storage.remove(path).catch((cause) =>
-        Promise.reject(fileError("write", path, cause))
-      );}
+    hasLeft = then === "delete"
+      ? await remove(run, path, stat)
+      : await moveInto(then.moveTo, run, states, state, stat);
   }
   if (hasLeft) await states.forget(path);
   else await states.set({ ...state, stage: undefined, target: undefined, error: undefined });

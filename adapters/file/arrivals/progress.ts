@@ -24,6 +24,8 @@ export interface FileState {
   error?: string | undefined;
   /** Where it is being moved to. */
   target?: string | undefined;
+  /** Whether it grew after its move and is back, so that it must not count as a new file. */
+  wasPutBack?: boolean;
 }
 
 const OUTCOMES = ["completed", "failed", "dropped"] as const;

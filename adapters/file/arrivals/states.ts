@@ -6,10 +6,19 @@ import { hashOf, withInput } from "../read/whole.ts";
 import { wasStartedBefore } from "../resume/run.ts";
 import type { FileState } from "./progress.ts";
 
+/** The last state of a file that was moved, and may yet grow. */
+export interface MovedFile extends FileState {
+  target: string;
+  /** When it was moved, its size then, and the hash of its last bytes. */
+  moved: { at: number; size: number; end: string };
+}
+
 /** The states of a route's files. With neither `resume` nor `done` they last only for the run. */
 export class FileStates {
   /** Holds both the states and the leases of the files. */
   readonly space: string;
+  /** The moved files that are still looked at, each with the time of its next look. */
+  readonly moved = new Map<MovedFile, number>();
   readonly #run: Subscription;
   readonly #stored: VersionedSpace<FileState> | undefined;
   readonly #inMemory = new Map<string, FileState>();
@@ -53,6 +62,20 @@ export class FileStates {
     this.#stale.delete(path);
   }
 
+  async noteMoved(file: MovedFile): Promise<void> {
+    this.moved.set(file, 0);
+    await this.#stored?.set(this.#movedKeyOf(file), file);
+  }
+
+  async forgetMoved(file: MovedFile): Promise<void> {
+    await this.#stored?.delete(this.#movedKeyOf(file));
+    this.moved.delete(file);
+  }
+
+  #movedKeyOf({ target, moved }: MovedFile): string {
+    return `moved ${moved.at} ${this.keyOf(target)}`;
+  }
+
   /**
    * Decides whether this run goes on from the last, and drops the states that no longer hold. Gives
    * the files whose move had begun.
@@ -78,6 +101,12 @@ export class FileStates {
       return [];
     }
     for (const path of gone) await this.forget(path);
+    for (const [key, file] of all as Map<string, MovedFile>) {
+      // Routes with no id share a space, so the file must be from this one's folder.
+      const isOwn = file.moved && key === this.#movedKeyOf(file) &&
+        file.path.startsWith(finder.base);
+      if (isOwn) this.moved.set(file, 0);
+    }
     return own.filter(({ stage }) => stage === "ended").map(({ path }) => path);
   }
 

@@ -5,6 +5,7 @@ import { failFile, type Subscription } from "../read/subscription.ts";
 import { checkInside } from "../safe_path.ts";
 import type { FileStat } from "../storage/storage.ts";
 import { endFile } from "./end_file.ts";
+import { mustWait } from "./moved_files.ts";
 import { type FileState, Progress } from "./progress.ts";
 import { type FileRead, readFile } from "./read_file.ts";
 import type { FileStates } from "./states.ts";
@@ -22,12 +23,6 @@ export interface Arrival {
   stillMs(): number;
   /** Whether it had left and has come back, so that the same content counts as new. */
   isNew: boolean;
-}
-
-/** Whether a source must make sure by waiting that a file is complete. */
-export function mustWait({ storage, settings }: Subscription): boolean {
-  const { marker, watch, done, failed } = settings;
-  return !storage.isObjectStore && !marker && !!(watch || done || failed);
 }
 
 /** Takes one version of one file through its life: the claim, the read, the summary and the move. */
@@ -72,7 +67,7 @@ export class FileTake {
       if (marker && !await storage.stat(path + marker)) return "unmarked";
       // The file that the state tells of has been moved away, so this is another.
       const hasLeft = earlier?.stage === "ended" && (done || earlier.error !== undefined);
-      if (!isSame && (isNew || hasLeft)) earlier = undefined;
+      if (!isSame && (isNew || hasLeft) && !earlier?.wasPutBack) earlier = undefined;
       const state = await this.#settle(stat, earlier, onRead);
       if (typeof state === "string") return state;
       return await inTurn(() => endFile(run, states, state, stat));

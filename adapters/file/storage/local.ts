@@ -52,7 +52,7 @@ async function list(folder: string): Promise<FolderEntry[]> {
   return found;
 }
 
-/** Gives the file a second name, or a copy on another file system. A rename would overwrite. */
+/** Gives the file its new name. A link comes first, since only that can refuse to overwrite. */
 async function linkOrCopy(from: string, to: string): Promise<void> {
   const { link, lstat, rename } = fs().promises;
   // A relative link would lead nowhere from its new folder.
@@ -62,11 +62,19 @@ async function linkOrCopy(from: string, to: string): Promise<void> {
     } catch (error) {
       if (fieldOf(error, "code") === "EEXIST") throw error;
     }
+    // Linux refuses a link to another user's file. A copy would miss what its writer adds later.
+    if (await statOf(to)) throw { code: "EEXIST" };
+    try {
+      return await rename(from, to);
+    } catch (error) {
+      if (fieldOf(error, "code") !== "EXDEV") throw error;
+    }
   }
   const copy = paths().join(paths().dirname(to), `.${crypto.randomUUID()}.tmp`);
   await replaceFile(copy, fs().createReadStream(from), {});
   try {
     if (await statOf(to)) throw { code: "EEXIST" };
+    await fs().promises.chmod(copy, (await fs().promises.stat(from)).mode & 0o777).catch(() => {});
     await rename(copy, to);
   } finally {
     await fs().promises.rm(copy, { force: true });
@@ -76,7 +84,7 @@ async function linkOrCopy(from: string, to: string): Promise<void> {
 async function move(
   from: string,
   to: string,
-  { size, version }: FileStat,
+  { version }: FileStat,
   isRepeat: boolean,
 ): Promise<MoveResult> {
   const { mkdir, unlink } = fs().promises;
@@ -85,7 +93,9 @@ async function move(
     await linkOrCopy(from, to);
   } catch (error) {
     if (fieldOf(error, "code") !== "EEXIST") throw error;
-    if (!isRepeat || (await statOf(to))?.size !== size) return "name is taken";
+    // Only a link is surely this file. After a cut-off copy, a second one does no harm.
+    const [there, here] = [await statOf(to), await statOf(from)];
+    if (!isRepeat || there?.ino !== here?.ino || there?.dev !== here?.dev) return "name is taken";
   }
   const now = await statUnlessMissing(from);
   if (!now) return "moved";

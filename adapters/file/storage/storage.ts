@@ -52,8 +52,8 @@ export interface Storage {
    * `isRepeat` says that a move to this name may have been cut off halfway.
    */
   move(from: string, to: string, stat: FileStat, isRepeat: boolean): Promise<MoveResult>;
-  /** Does nothing if the file is missing. */
-  remove(path: string): Promise<void>;
+  /** Does nothing if the file is missing. A storage that can, keeps one that is not as `stat` says. */
+  remove(path: string, stat?: FileStat): Promise<"has changed" | void>;
 }
 
 export type MoveResult = "moved" | "name is taken" | "has changed";
