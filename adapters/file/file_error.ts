@@ -73,7 +73,9 @@ export function overwritten(path: string): RoutecraftError {
 /** Whether the system refused or failed, as opposed to the file holding bad data. */
 export function isSystemFault(error: unknown): boolean {
   const cause = error instanceof RoutecraftError ? error.cause : error;
-  return /^E[A-Z]+$/.test(String(fieldOf(cause, "code")));
+  // A network share can fail with a number that the runtime has no name for.
+  return /^E[A-Z]+$/.test(String(fieldOf(cause, "code"))) ||
+    fieldOf(cause, "syscall") !== undefined;
 }
 
 /** Whether the fault is in the file, so that reading it again would not help. */

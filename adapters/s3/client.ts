@@ -20,6 +20,8 @@ export interface S3Request {
   body?: Uint8Array | string;
   /** The statuses that are an answer to the caller, and no error. */
   expects?: number[];
+  /** The element that a successful reply must hold. */
+  result?: string;
   signal?: AbortSignal | undefined;
 }
 
@@ -69,9 +71,9 @@ export class S3Client {
       const link = new Link(this.#what(request), this.#timeoutMs, request.signal);
       try {
         const response = await this.#send(request, link);
-        const text = await link.wait(response.text());
+        const text = await link.textOf(response);
         // A copy or a completion can fail after its status has been sent.
-        if (response.ok && /^(?:<\?xml[^>]*>)?\s*<Error>/.test(text)) {
+        if (response.ok && request.result && !text.includes(`<${request.result}`)) {
           throw refusalOf(link.what, response, text);
         }
         return { status: response.status, headers: response.headers, text };
@@ -132,7 +134,7 @@ export class S3Client {
       (body?.length ?? 0) / UPLOAD_BYTES_A_MS,
     );
     if (response.ok || expects?.includes(response.status)) return response;
-    throw refusalOf(link.what, response, await link.wait(response.text()));
+    throw refusalOf(link.what, response, await link.textOf(response));
   }
 }
 
@@ -172,6 +174,18 @@ class Link {
     } finally {
       cancel();
     }
+  }
+
+  /** During a long copy the server sends spaces, so each piece has a time limit of its own. */
+  async textOf({ body }: Response): Promise<string> {
+    const [reader, decoder] = [body?.getReader(), new TextDecoder()];
+    let text = "";
+    while (reader) {
+      const { done, value } = await this.wait(reader.read());
+      if (done) break;
+      text += decoder.decode(value, { stream: true });
+    }
+    return text;
   }
 
   close(): void {

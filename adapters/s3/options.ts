@@ -1,3 +1,4 @@
+import { messageOf, RoutecraftError } from "../../src/errors.ts";
 import { badOption, checkOptions, rules } from "../../src/kit/mod.ts";
 import { readEnv } from "../../src/platform/env.ts";
 import type { Duration } from "../../src/values/duration.ts";
@@ -73,12 +74,21 @@ export function bucketUrlOf(options: S3Options): string {
 
 export async function credentialsOf({ credentials }: S3Options): Promise<S3Credentials> {
   if (typeof credentials === "object") return credentials;
-  const { accessKeyId, secretAccessKey, sessionToken } = await credentials?.() ??
-    (credentials ? {} : {
+  let keys: Partial<S3Credentials> | undefined;
+  try {
+    keys = credentials ? await credentials() : {
       accessKeyId: readEnv("AWS_ACCESS_KEY_ID"),
       secretAccessKey: readEnv("AWS_SECRET_ACCESS_KEY"),
       sessionToken: readEnv("AWS_SESSION_TOKEN") || undefined,
+    };
+  } catch (cause) {
+    // Under this code it is tried again, and is not taken for a fault in the file being read.
+    throw new RoutecraftError("RC5010", `s3() could not get its credentials: ${messageOf(cause)}`, {
+      cause,
+      suggestion: "Check the function that is given as credentials.",
     });
+  }
+  const { accessKeyId, secretAccessKey, sessionToken } = keys ?? {};
   if (accessKeyId && secretAccessKey) return { accessKeyId, secretAccessKey, sessionToken };
   const fix = "Give credentials, or set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.";
   throw badOption("s3()", "it has no credentials", fix);

@@ -118,25 +118,27 @@ class S3Storage implements Storage {
 
   async move(from: string, to: string, stat: FileStat, isRepeat: boolean): Promise<MoveResult> {
     const there = await this.stat(to);
-    if (there && (!isRepeat || there.size !== stat.size)) return "name is taken";
+    // A copy may get another tag, and is then made a second time. That loses nothing.
+    if (there && (!isRepeat || there.etag !== (stat as ObjectStat).etag)) return "name is taken";
     const result = there ? "moved" : await this.#copy(from, to, stat as ObjectStat);
     if (result !== "moved") return result;
     const now = await this.stat(from);
     if (now && now.version !== stat.version) return "has changed";
+    return await this.remove(from, stat) ?? "moved";
+  }
+
+  async remove(key: string, stat?: FileStat): Promise<"has changed" | undefined> {
+    const request = { verb: "delete", method: "DELETE", key, expects: [404] };
+    if (!stat) return void await this.#client.call(request);
     // Amazon keeps a newer object that comes just now. Some other servers refuse the condition.
     const headers = { "if-match": (stat as ObjectStat).etag };
-    const request = { verb: "delete", method: "DELETE", key: from };
     const { status } = await this.#client.call({
       ...request,
       headers,
       expects: [400, 404, 412, 501],
     });
     if (status === 400 || status === 501) await this.#client.call(request);
-    return status === 412 ? "has changed" : "moved";
-  }
-
-  async remove(key: string): Promise<void> {
-    await this.#client.call({ verb: "delete", method: "DELETE", key, expects: [404] });
+    return status === 412 ? "has changed" : undefined;
   }
 
   async #copy(from: string, to: string, stat: ObjectStat): Promise<MoveResult> {
@@ -153,10 +155,18 @@ class S3Storage implements Storage {
     const headers = {
       "x-amz-copy-source": `/${bucket}${encodedKey(from)}`,
       "x-amz-copy-source-if-match": stat.etag,
-      "if-none-match": "*",
     };
-    const request = { verb: "write", method: "PUT", key: to, headers, expects: [412] };
-    if ((await this.#client.call(request)).status !== 412) return "moved";
+    const request = { verb: "write", method: "PUT", key: to, result: "CopyObjectResult" };
+    let { status } = await this.#client.call({
+      ...request,
+      headers: { ...headers, "if-none-match": "*" },
+      expects: [400, 412, 501],
+    });
+    // Not every server can be told to keep an object that has the name already.
+    if (status === 400 || status === 501) {
+      ({ status } = await this.#client.call({ ...request, headers, expects: [412] }));
+    }
+    if (status !== 412) return "moved";
     return (await this.stat(from))?.etag === stat.etag && await this.stat(to)
       ? "name is taken"
       : "has changed";

@@ -73,7 +73,12 @@ export async function upload(
       if (body.length === 0) break;
       // An abort at this moment would lose the id, without which nothing can be cleaned up.
       uploadId ??= textOf(
-        (await call("POST", { headers, query: { uploads: "" }, signal: undefined })).text,
+        (await call("POST", {
+          headers,
+          query: { uploads: "" },
+          result: "UploadId",
+          signal: undefined,
+        })).text,
         "UploadId",
       )!;
       if (parts.length === MOST_PARTS) {
@@ -94,7 +99,8 @@ export async function upload(
     const body = `<CompleteMultipartUpload>${
       (await Promise.all(parts)).join("")
     }</CompleteMultipartUpload>`;
-    await call("POST", { query: { uploadId: uploadId! }, body });
+    const result = "CompleteMultipartUploadResult";
+    await call("POST", { query: { uploadId: uploadId! }, body, result });
   } catch (error) {
     // A part that arrived after the abort would stay on the server.
     await Promise.allSettled(parts);

@@ -2,12 +2,14 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { after } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { file, jsonl } from "@waycraft/waycraft/file";
 import { s3 } from "@waycraft/waycraft/s3";
 import { drain } from "../file/support.ts";
 import { runCraft } from "../support/cli.ts";
 import { minioTest, startMinio } from "../support/minio.ts";
+import { fail } from "../support/routes.ts";
 import { withFolder } from "../support/temp.ts";
 import { remoteContract, storageContract } from "./contract.ts";
 import { bucketPlace } from "./places.ts";
@@ -82,4 +84,60 @@ minioTest("keys that would lead outside their folder are passed over", async () 
     .finally(() => (server.closeAllConnections(), server.close()));
   assert.deepEqual([bodies, paths], [[], ["/orders/in/%2A%2A", "/orders/"]]);
   assert.equal(warnings.filter((words) => words.includes("no plain name")).length, 2);
+});
+
+minioTest("credentials that cannot be had for a moment do not quarantine a file", async () => {
+  const { via, port, put, names, options } = await newPlace();
+  // Each request of the run fails in turn.
+  for (let failing = 1, asked = Infinity; failing <= asked; failing++) {
+    await put("in/a", "1");
+    asked = 0;
+    const credentials = () => ++asked === failing ? fail("No vault") : options().credentials;
+    const storage = via(port, { credentials });
+    await drain(file({ storage, path: "in/", done: "delete", failed: { moveTo: "bad" } }));
+    assert.deepEqual(await names(), []);
+  }
+});
+
+/** Moves one object on a mock whose copies `onCopy` answers. Gives the keys that it then has. */
+async function moveOn(onCopy) {
+  const keys = new Set(["/orders/a"]);
+  const server = createServer((request, response) => {
+    const key = request.url.split("?")[0];
+    if (request.method === "PUT") return onCopy(request, response, () => keys.add(key));
+    if (request.method === "DELETE") keys.delete(key);
+    const headers = {
+      "etag": '"1"',
+      "content-length": 0,
+      "last-modified": new Date(0).toUTCString(),
+    };
+    response.writeHead(request.method === "DELETE" || keys.has(key) ? 200 : 404, headers).end();
+  }).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const storage = s3({
+    bucket: "orders",
+    endpoint: `http://127.0.0.1:${server.address().port}`,
+    credentials: { accessKeyId: "a", secretAccessKey: "b" },
+    timeout: 1000,
+  });
+  await drain(file({ storage, path: "a", done: { moveTo: "old" } }))
+    .finally(() => (server.closeAllConnections(), server.close()));
+  return [...keys];
+}
+
+minioTest("an object is deleted only when the server has said that its copy is made", async () => {
+  const replies = [" ", ' <?xml version="1.0"?><Error><Code>InternalError</Code></Error>'];
+  const keys = replies.map((reply) => moveOn((_, response) => response.end(reply)));
+  assert.deepEqual(await Promise.all(keys), [["/orders/a"], ["/orders/a"]]);
+});
+
+minioTest("a move works where a copy takes long, and may not have a condition", async () => {
+  const keys = await moveOn(async (request, response, copy) => {
+    if (request.headers["if-none-match"]) return response.writeHead(501).end();
+    // Amazon sends spaces for as long as it copies.
+    for (let n = 0; n < 13; n++, await sleep(100)) response.write(" ");
+    if (!request.socket.destroyed) copy();
+    response.end("<CopyObjectResult/>");
+  });
+  assert.deepEqual(keys, ["/orders/old/a"]);
 });
