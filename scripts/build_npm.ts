@@ -54,7 +54,10 @@ for (const name of readdirSync(folder, { recursive: true, encoding: "utf8" })) {
   // A bus of JSON events needs no protobuf package, and its types must compile without one too.
   if (/^adapters[\\/]bus[\\/].*\.d\.ts$/.test(name)) {
     const types = Deno.readTextFileSync(path);
-    Deno.writeTextFileSync(path, types.replace(/^import .*"@bufbuild\//gm, "// @ts-ignore\n$&"));
+    Deno.writeTextFileSync(
+      path,
+      types.replace(/import [^"\n]*"@bufbuild\//g, "\n// @ts-ignore\n$&"),
+    );
   }
   if (!name.endsWith(".js")) continue;
   const code = withBrowserNames(Deno.readTextFileSync(path));

@@ -41,7 +41,9 @@ export function httpClient(options: HttpOptions): Destination<unknown, HttpResul
       );
     },
     getMetadata(result) {
-      if (!result) return client.address ? { method, url: client.address } : { method };
+      if (!(result as HttpResult | undefined)?.url) {
+        return client.address ? { method, url: client.address } : { method };
+      }
       const { url, status, headers } = result as HttpResult;
       const length = headers["content-length"];
       const contentLength = length === undefined ? undefined : Number(length);

@@ -52,12 +52,19 @@ export function matcherOf(
     ? undefined
     : new Date(since instanceof Date ? since : Math.max(0, Date.now() - millisecondsOf(since)))
       .toJSON();
+  // Most letters of a store share a few causes, and each is hashed once.
+  const causes = new Map<string, string>();
+  const knownCauseOf = (facts: LetterFacts): string => {
+    const key = keyOf(facts, fold(facts.error.message));
+    if (causes.size >= 1000) causes.clear();
+    return causes.get(key) ?? causes.set(key, hashOf(key)).get(key)!;
+  };
   return (facts) => {
     const { name, code = "", message } = facts.error;
     return (routeId === undefined || facts.routeId === routeId) &&
       (from === undefined || facts.lastFailedAt >= from) &&
       (text === undefined || `${name}\n${code}\n${message}`.toLowerCase().includes(text)) &&
-      (cause === undefined || causeOf(facts) === cause);
+      (cause === undefined || knownCauseOf(facts) === cause);
   };
 }
 

@@ -109,9 +109,9 @@ chromiumTest(
       await pressOn(page.getByRole("link", { name: /The ERP/ }), "Enter");
       await pressOn(page.getByLabel("Search ids"), "t");
       await page.keyboard.type("o a-49");
-      await page.getByRole("link", { name: /A-499$/ }).waitFor();
+      // The list follows each key, so only the whole text leaves ten rows.
+      await page.waitForFunction(() => document.querySelectorAll("tbody tr").length === 10);
       const boxes = page.getByRole("checkbox");
-      assert.equal(await boxes.count(), 1 + 10);
       await pressOn(boxes.nth(1), "Space");
       await pressOn(boxes.nth(3), "Space");
       await pressOn(button(page, "Purge 2 selected"), "Enter", "Shift+Tab");

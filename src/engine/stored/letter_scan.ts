@@ -10,6 +10,14 @@ import { checked, LETTERS } from "./letter_store.ts";
 const PAGE_CHARS = 2 ** 21;
 const [SMALLEST_PAGE, LARGEST_PAGE] = [100, 1000];
 
+const clamped = (size: number): number => Math.max(SMALLEST_PAGE, Math.min(size, LARGEST_PAGE));
+
+/** Where a walk begins, and how many letters its reader expects to need. */
+interface Start {
+  after?: string | undefined;
+  limit?: number | undefined;
+}
+
 /** A letter that was found. `stored` is the letter, or its text, for {@link letterOf}. */
 export interface Found {
   facts: LetterFacts;
@@ -24,23 +32,31 @@ function factsIn(stored: unknown): LetterFacts {
     factsOf(letterOf({ stored } as Found));
 }
 
-async function* pagesOf(state: StateStore, after?: string): AsyncIterable<unknown[]> {
-  let limit = SMALLEST_PAGE;
+function sizeAfter(values: unknown[]): number {
+  // A store that gives values in place of their text is taken to hold large ones.
+  const chars = values.reduce<number>((sum, text) => sum + ((text as string).length ?? 8000), 0);
+  return clamped(Math.floor(PAGE_CHARS / chars * values.length));
+}
+
+async function* pagesOf(state: StateStore, { after, limit = 0 }: Start): AsyncIterable<unknown[]> {
   const read = (): Promise<StateEntry[]> => state.list(LETTERS, { after, limit, encoded: true });
-  for (let next: Promise<StateEntry[]> | undefined = read(); next;) {
-    const page: StateEntry[] = await next;
-    const values = page.map(({ value }) => value);
-    next = undefined;
-    if (page.length >= limit) {
-      const chars = values.reduce<number>((sum, text) => sum + ((text as string).length ?? 8e3), 0);
-      const fitting = Math.floor(PAGE_CHARS / chars * page.length);
-      limit = Math.max(SMALLEST_PAGE, Math.min(fitting, LARGEST_PAGE));
-      after = page[page.length - 1].key;
-      // The store fetches the next page while this one is read. A reader that stops never asks for it.
-      (next = read()).catch(() => {});
-      await nextTurn();
+  let ahead: Promise<StateEntry[]> | undefined;
+  limit = clamped(limit);
+  try {
+    for (let isFirst = true, hasMore = true; hasMore; isFirst = false) {
+      const page = await (ahead ?? read());
+      const values = page.map(({ value }) => value);
+      hasMore = page.length >= limit;
+      if (hasMore) [after, limit] = [page[page.length - 1].key, sizeAfter(values)];
+      // In a long walk, the store fetches the next page while this one is read.
+      ahead = hasMore && !isFirst ? read() : undefined;
+      ahead?.catch(() => {});
+      if (ahead) await nextTurn();
+      yield values;
     }
-    yield values;
+  } finally {
+    // A read that outlived the walk could open the store again after it has closed.
+    await ahead?.catch(() => {});
   }
 }
 
@@ -56,11 +72,12 @@ async function* namedPagesOf(state: StateStore, ids: string[]): AsyncIterable<un
 export async function* scanLetters(
   state: StateStore,
   filter: DeadLetterFilter,
-  after?: string,
+  start: Start = {},
 ): AsyncIterable<Found[]> {
   const matches = matcherOf(filter);
-  const ids = filter.ids && [...new Set(filter.ids)].filter((id) => id > (after ?? "")).sort();
-  for await (const page of ids ? namedPagesOf(state, ids) : pagesOf(state, after)) {
+  const ids = filter.ids &&
+    [...new Set(filter.ids)].filter((id) => id > (start.after ?? "")).sort();
+  for await (const page of ids ? namedPagesOf(state, ids) : pagesOf(state, start)) {
     yield page.map((stored) => ({ facts: factsIn(stored), stored }))
       .filter(({ facts }) => matches(facts));
   }

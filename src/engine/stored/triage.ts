@@ -45,9 +45,9 @@ export class Triage {
   async list(options: Parameters<DeadLetters["list"]>[0] = {}): Promise<DeadLetter[]> {
     const rules = { ...FILTER, after: anyText, limit: is.countOrZero };
     is.checkOptions("deadLetters.list()", options, rules);
-    const { after, limit = Infinity } = options;
+    const { limit = Infinity } = options;
     const letters: DeadLetter[] = [];
-    for await (const page of scanLetters(this.#target.context.state, options, after)) {
+    for await (const page of scanLetters(this.#target.context.state, options, options)) {
       letters.push(...page.slice(0, limit - letters.length).map(letterOf));
       if (letters.length >= limit) break;
     }

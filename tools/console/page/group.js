@@ -1,7 +1,7 @@
 import { jobButtons, stepName } from "./causes.js";
 import { call } from "./client.js";
 import { h } from "./dom.js";
-import { empty, errorBox, field, heading, link, number, plural, table, time } from "./parts.js";
+import { empty, errorBox, heading, link, number, plural, table, time, toolbar } from "./parts.js";
 import { selected, selectIn, tick, tickAll } from "./selection.js";
 
 function row({ id, lastFailedAt, attempts, message, body }) {
@@ -35,29 +35,17 @@ export async function groupView({ cause = "", route = "", search = "", after = "
       h("a.button", { href: link("letters") }, "All causes"),
     ),
     group && h("div", { id: "cause" }, errorBox(group.error)),
-    h(
-      "div.toolbar",
-      { id: "toolbar" },
-      h(
-        "form.grow",
-        { role: "search", "data-filter": "group" },
-        field(
-          "Search ids, errors, bodies and headers",
-          h("input", { name: "search", type: "search", value: search }),
-        ),
-      ),
-      h(
-        "div.actions",
-        null,
-        selected.size > 0
-          ? jobButtons(
-            { "data-selection": "yes" },
-            ` ${number(selected.size)} selected`,
-            "button.primary",
-          )
-          : letters.length > 0 &&
-            jobButtons(data, search ? " all found" : " all", "button.primary"),
-      ),
+    toolbar(
+      "group",
+      "Search ids, errors, bodies and headers",
+      search,
+      selected.size > 0
+        ? jobButtons(
+          { "data-selection": "yes" },
+          ` ${number(selected.size)} selected`,
+          "button.primary",
+        )
+        : letters.length > 0 && jobButtons(data, search ? " all found" : " all", "button.primary"),
     ),
     letters.length > 0
       ? table(

@@ -1,7 +1,18 @@
 import { call } from "./client.js";
 import { ask } from "./dialog.js";
 import { h } from "./dom.js";
-import { code, empty, field, heading, link, number, plural, table, time } from "./parts.js";
+import {
+  code,
+  empty,
+  field,
+  heading,
+  link,
+  number,
+  plural,
+  table,
+  time,
+  toolbar,
+} from "./parts.js";
 import { selected, selectIn, tick, tickAll } from "./selection.js";
 
 const KINDS = {
@@ -86,18 +97,12 @@ export async function waitView({ route = "", name = "", search = "" }) {
       }`,
       h("a.button", { href: link("parked") }, "All waits"),
     ),
-    h(
-      "div.toolbar",
-      { id: "toolbar" },
-      h(
-        "form.grow",
-        { role: "search", "data-filter": "wait" },
-        field(
-          "Search ids, keys and bodies",
-          h("input", { name: "search", type: "search", value: search }),
-        ),
-      ),
-      h("div.actions", null, button("cancel", "Cancel"), button("wake", "Wake")),
+    toolbar(
+      "wait",
+      "Search ids, keys and bodies",
+      search,
+      button("cancel", "Cancel"),
+      button("wake", "Wake"),
     ),
     messages.length > 0
       ? table(

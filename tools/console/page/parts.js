@@ -92,3 +92,16 @@ export function table(label, columns, rows) {
     ),
   );
 }
+
+/** A search that filters `view` as it is typed, beside the buttons that act on the list. */
+export const toolbar = (view, label, search, ...buttons) =>
+  h(
+    "div.toolbar",
+    { id: "toolbar" },
+    h(
+      "form.grow",
+      { role: "search", "data-filter": view },
+      field(label, h("input", { name: "search", type: "search", value: search })),
+    ),
+    h("div.actions", null, buttons),
+  );
