@@ -106,6 +106,8 @@ const lockView = () => [
 
 let latest = 0;
 let arrived = true;
+/** Where an action wants the keyboard. It may take a later drawing to bring that element. */
+let wantedFocus;
 
 async function draw({ onlyBar = false } = {}) {
   // A refresh of the bar alone must not supersede a view that is on its way.
@@ -125,6 +127,11 @@ async function draw({ onlyBar = false } = {}) {
   if (turn !== latest) return;
   patch(bar, barParts(place().name, overview));
   if (overview === known) patch(job, jobParts(known.job));
+  const wanted = wantedFocus && document.querySelector(wantedFocus);
+  if (wanted) {
+    wanted.focus({ preventScroll: true });
+    wantedFocus = undefined;
+  }
   if (!parts) return;
   if (arrived) view.replaceChildren();
   patch(view, parts);
@@ -152,8 +159,8 @@ async function act(element, button, data) {
   toast.textContent = message ?? "";
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => toast.textContent = "", 6000);
+  wantedFocus = focus;
   await draw();
-  if (focus) document.querySelector(focus)?.focus({ preventScroll: true });
 }
 
 const valuesOf = (form) => Object.fromEntries(new FormData(form));
