@@ -36,6 +36,12 @@ test("a cut or damaged archive fails the file, and limits count unpacked bytes",
     assert.match(messages.join(), /cut short or damaged/);
     assert.ok(bodies.every((n, at) => n === at));
   }
+  for (const zeros of [1, 300_000]) {
+    const [first, hole] = [gzipSync("0\n"), new Uint8Array(zeros)];
+    const { messages } = await read(jsonl, bytes(first, hole, good), { chunked: true });
+    assert.match(messages.join(), /cut short or damaged/);
+    assert.deepEqual((await read(jsonl, bytes(first, first, hole))).bodies, [[0, 0]]);
+  }
   const large = gzipSync(`"${"x".repeat(100_000)}"`);
   assert.match((await read(json, large, { maxFileBytes: 9999 })).messages[0], /maxFileBytes/);
   const { messages } = await read(jsonl, large, { chunked: true, maxRecordBytes: 9999 });

@@ -38,13 +38,6 @@ async function* through(stream: Transform, pieces: Pieces): AsyncIterable<Uint8A
   }
 }
 
-/** `DecompressionStream` is the second choice, as on Deno it fails on a second member. */
-function inflate(pieces: Pieces): AsyncIterable<Uint8Array> {
-  const stream = zlib()?.createGunzip(ZLIB_OPTIONS);
-  if (stream) return through(stream, pieces);
-  return readableOf(pieces).pipeThrough(new DecompressionStream("gzip"));
-}
-
 export function gzip(pieces: Pieces): AsyncIterable<Uint8Array> {
   const stream = zlib()?.createGzip(ZLIB_OPTIONS);
   if (stream) return through(stream, pieces);
@@ -54,16 +47,30 @@ export function gzip(pieces: Pieces): AsyncIterable<Uint8Array> {
 async function* gunzip(input: Input, path: string): AsyncIterable<Uint8Array> {
   // A fault of the storage must not be taken for damage to the archive.
   let fault: { error: unknown } | undefined;
-  async function* packed(): AsyncIterable<Uint8Array> {
+  let endOfData = 0;
+  async function* read(): AsyncGenerator<Uint8Array> {
+    let offset = 0;
     try {
-      yield* piecesOf(input, 0, Infinity, 128 * 1024);
+      for await (const piece of piecesOf(input, 0, Infinity, 128 * 1024)) {
+        const last = piece.findLastIndex((byte) => byte !== 0);
+        if (last >= 0) endOfData = offset + last + 1;
+        offset += piece.length;
+        yield piece;
+      }
     } catch (error) {
       fault = { error };
       throw new Error("The archive could not be read.");
     }
   }
+  const packed = read();
   try {
-    yield* inflate(packed());
+    const stream = zlib()?.createGunzip(ZLIB_OPTIONS);
+    // It is the second choice, as on Deno it fails on a second member.
+    if (!stream) return yield* readableOf(packed).pipeThrough(new DecompressionStream("gzip"));
+    // zlib takes a zero after a member for the end, whatever follows, so the rest is looked through.
+    yield* through(stream, { [Symbol.asyncIterator]: () => ({ next: () => packed.next() }) });
+    for await (const _ of packed);
+    if (fault || endOfData > stream.bytesWritten) throw new Error("zeros in its middle");
   } catch (error) {
     if (fault) throw fault.error;
     const problem = `its gzip data is cut short or damaged (${messageOf(error)})`;
