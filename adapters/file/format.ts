@@ -1,4 +1,3 @@
-import type { CraftContext } from "../../src/api/context.ts";
 import type { ExchangeHeaders } from "../../src/api/exchange.ts";
 import type { Origin, Warn } from "./file_error.ts";
 import type { Settings } from "./options.ts";
@@ -65,7 +64,6 @@ export interface RecordParser {
 }
 
 export interface RecordOrigin extends Origin {
-  context?: CraftContext | undefined;
   /** The first lines. */
   head: string;
   /** Whether `head` is all that there will be. */
@@ -78,7 +76,6 @@ export interface RecordOrigin extends Origin {
 
 /** The file that a format is asked to write. */
 export interface Target {
-  context?: CraftContext | undefined;
   path: string;
   lineEnd: string;
   /** The start of what it holds already. */
@@ -95,9 +92,8 @@ export interface Serializer {
 /** Gives `false` if it cannot write the body. What it has written by then is taken back. */
 export type Utf8Writer = (body: unknown, out: ByteBuffer) => boolean;
 
-/** One file to read, and how. A transformer has no context. */
+/** One file to read, and how. */
 export interface Reading extends Origin {
-  context?: CraftContext | undefined;
   format: Format;
   settings: Settings;
 }

@@ -1,5 +1,6 @@
 import { RoutecraftError, show } from "../../src/errors.ts";
 import { isRecord } from "../../src/options.ts";
+import { inOrderRead } from "../file/csv/column_order.ts";
 import { placesOf } from "../file/csv/columns.ts";
 import { toJson } from "../file/json/stringify.ts";
 import { referenceTo } from "../xml/parser.ts";
@@ -50,7 +51,8 @@ export class SheetWriter {
       if (!isRecord(row)) continue;
       for (const key in row) if (!keys.has(key) && placesOf(key, typed).length === 0) keys.add(key);
     }
-    this.#names = headers ?? (keys.size > 0 ? [...keys] : undefined);
+    const others = inOrderRead([...keys].slice(typed.length));
+    this.#names = headers ?? (keys.size > 0 ? [...typed, ...others] : undefined);
     return header && this.#names ? this.#row(this.#names, ` s="${STYLE.header}"`) : "";
   }
 

@@ -122,7 +122,7 @@ export class Table {
 
   /** `first` are the first rows, by which the header is found. */
   constructor(first: SheetRow[], reading: Reading, options: Options) {
-    const { path, context } = reading;
+    const { path } = reading;
     const { headers, columns = {} } = options;
     const header = findHeader(first, reading, options);
     const data = first.filter(({ line }) => line > (header?.line ?? 0));
@@ -147,7 +147,7 @@ export class Table {
       data.some(({ cells }) => (cells[at] ?? null) !== null)
     );
     this.#blank = Object.fromEntries(shown.map((key) => [key, null]));
-    if (context) rememberOrder(context, shown);
+    rememberOrder(shown);
   }
 
   /** Whether a last row seems to sum up the others. */

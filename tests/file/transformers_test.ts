@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { craft, simple } from "@waycraft/waycraft";
 import { csv, file, jsonl } from "@waycraft/waycraft/file";
+import { xlsx } from "@waycraft/waycraft/xlsx";
 import { through } from "../support/routes.ts";
 import { latin1, read, write } from "./support.ts";
 
@@ -42,4 +43,12 @@ test('the encoding "binary" is one code point a byte', async () => {
     "\x80",
   ]);
   assert.match((await write(file, ["€"], options)).messages[0], /has no "€"/);
+});
+
+test("columns that are named by numbers keep their order through transformers", async () => {
+  const content = "country,2031,2030\nNorway,5,4\n";
+  const workbook = await xlsx({ mode: "write" }).transform(await csv().transform(content));
+  const [names] = await xlsx({ header: false }).transform(workbook);
+  assert.deepEqual(names, ["country", "2031", "2030"]);
+  assert.equal(await csv({ mode: "write" }).transform(await xlsx().transform(workbook)), content);
 });

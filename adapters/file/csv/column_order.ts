@@ -4,32 +4,27 @@
  *
  * @module
  */
-import type { CraftContext } from "../../../src/api/context.ts";
-import { sharedIn } from "../../../src/kit/mod.ts";
-
-const ORDERS = Symbol.for("routecraft.adapter.csv.orders");
 const ORDERS_REMEMBERED = 64;
 
 const isWholeNumber = (name: string): boolean => /^(?:0|[1-9]\d{0,9})$/.test(name);
 
-/** The headers with whole numbers in them that the context has read, the latest first. */
-function ordersIn(context: CraftContext): (readonly string[])[] {
-  return sharedIn(context, ORDERS, () => []);
-}
+/**
+ * The headers with whole numbers in them that were read, the latest first. They are not kept by
+ * context, since a transformer has none.
+ */
+const orders: (readonly string[])[] = [];
 
-export function rememberOrder(context: CraftContext, names: readonly string[]): void {
+export function rememberOrder(names: readonly string[]): void {
   if (!names.some(isWholeNumber)) return;
-  const orders = ordersIn(context);
   const known = orders.findIndex((order) => order.join("\n") === names.join("\n"));
   orders.splice(known < 0 ? ORDERS_REMEMBERED - 1 : known, 1);
   orders.unshift(names);
 }
 
 /** `keys`, with each whole number moved behind the column that it followed when it was read. */
-export function inOrderRead(context: CraftContext | undefined, keys: string[]): string[] {
-  if (!context) return keys;
+export function inOrderRead(keys: string[]): string[] {
   const given = new Set(keys);
-  const source = ordersIn(context).map((order) => order.filter((name) => given.has(name)))
+  const source = orders.map((order) => order.filter((name) => given.has(name)))
     .filter((shared) => shared.some(isWholeNumber))
     .reduce((best, shared) => shared.length > best.length ? shared : best, []);
   if (source.length === 0) return keys;

@@ -80,7 +80,7 @@ function isSpacedTable({ delimiter, rows, first }: View, quote: string): boolean
 
 /** Finds the delimiter and the header. Gives `undefined` if the head does not reach the header. */
 export function detectLayout(
-  { path, head, headIsAll, headIsFull, warn }: Omit<RecordOrigin, "context">,
+  { path, head, headIsAll, headIsFull, warn }: RecordOrigin,
   options: CsvOptions,
   hasHeader: boolean,
 ): Layout | undefined {

@@ -44,7 +44,7 @@ class CsvParser implements RecordParser {
     this.#layout = layout;
     this.#table = new Table(origin.path, layout, options);
     this.#warnings = new RowWarnings(origin, options, layout.delimiter);
-    if (this.#table.keys && origin.context) rememberOrder(origin.context, this.#table.keys);
+    if (this.#table.keys) rememberOrder(this.#table.keys);
     if (this.#table.columns.some(({ convention }) => convention?.isDecided === false)) {
       this.#observe({ text: origin.head, line: 1, isLast: origin.headIsAll, isFull: false });
     }

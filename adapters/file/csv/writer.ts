@@ -43,7 +43,7 @@ interface Shape {
 }
 
 export function csvSerializer(target: Target, options: CsvOptions): Serializer {
-  const { path, lineEnd, context } = target;
+  const { path, lineEnd } = target;
   const { escapeFormulas = true, decimal } = options;
   const { quote, escape } = quotingOf(options);
   const hasHeader = options.header ?? options.headers !== false;
@@ -122,7 +122,7 @@ export function csvSerializer(target: Target, options: CsvOptions): Serializer {
       const fresh = [...new Set([...Object.keys(options.columns ?? {}), ...keys])];
       const existing = hasHeader ? found.names : undefined;
       const names = existing ?? namesGiven(options) ??
-        (options.columns || fresh.length > 0 ? inOrderRead(context, fresh) : undefined);
+        (options.columns || fresh.length > 0 ? inOrderRead(fresh) : undefined);
       const delimiter = found.delimiter || ",";
       const sample = sampleRows(origin.head, { ...found, quote, escape }, found.dataLine, true);
       shape = {

@@ -24,7 +24,7 @@ export async function* batchesOf(
   from = START,
   isComplete = true,
 ): AsyncIterable<Batch> {
-  const { context, path, warn, format, settings: { encoding, maxRecordBytes } } = reading;
+  const { path, warn, format, settings: { encoding, maxRecordBytes } } = reading;
   let { start, head } = await findHead(input, from, encoding);
   if (from.offset === 0) from = start;
   const decoder = new Decoder(head, { path, encoding, warn });
@@ -40,7 +40,6 @@ export async function* batchesOf(
     const lines = headIsAll ? head : head.subarray(0, decoder.ends.last(head));
     const { text } = decoder.decode(lines, true);
     const parser = format.records!({
-      context,
       path,
       warn,
       head: withoutFinalPadding(text),

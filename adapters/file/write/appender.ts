@@ -1,4 +1,3 @@
-import type { CraftContext } from "../../../src/api/context.ts";
 import type { WriteGroup } from "../../../src/api/adapter.ts";
 import { RoutecraftError } from "../../../src/errors.ts";
 import { onNextTurn } from "../../../src/platform/turn.ts";
@@ -38,7 +37,6 @@ export type Announce = (
 export class Appender {
   /** Whether a group counts as written only once it is on the disk. One adapter that asks is enough. */
   syncs = false;
-  readonly #context: CraftContext;
   readonly #path: string;
   readonly #sink: Sink;
   readonly #announce: Announce | undefined;
@@ -50,8 +48,7 @@ export class Appender {
   /** What the next write must wait for. It does not reject. */
   #hold: Promise<void> | undefined;
 
-  constructor(context: CraftContext, path: string, sink: Sink, announce?: Announce) {
-    this.#context = context;
+  constructor(path: string, sink: Sink, announce?: Announce) {
     this.#path = path;
     this.#sink = sink;
     this.#announce = announce;
@@ -159,7 +156,6 @@ export class Appender {
     const existing = this.#existing!;
     const { lineEnd } = existing;
     const serialize = format.serializer!({
-      context: this.#context,
       path: this.#path,
       lineEnd,
       head: () => existing.head,

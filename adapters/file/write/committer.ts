@@ -98,7 +98,7 @@ export class FileCommitter implements Committer {
   async #append(bodies: readonly unknown[], claim: Claim): ReturnType<Committer["commit"]> {
     const parts: Uint8Array[] = [];
     let existing: Existing | undefined;
-    const inMemory = new Appender(this.#context, this.#path, {
+    const inMemory = new Appender(this.#path, {
       inspect: () => existing ??= this.#sink.inspect(),
       wasReplaced: () => false,
       write: (bytes) => void parts.push(bytes),

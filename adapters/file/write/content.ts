@@ -48,11 +48,11 @@ export async function* inPieces<Piece extends string | Uint8Array>(
 /** The file that a body becomes, in pieces of text or bytes. */
 export function piecesFor(
   body: unknown,
-  { context, format, path }: Writing,
+  { format, path }: Writing,
 ): AsyncIterable<string | Uint8Array> | (string | Uint8Array)[] {
   const document = format.document?.(body, path);
   if (document) return document;
-  const serialize = format.serializer!({ context, path, lineEnd: "\n", head: () => "" });
+  const serialize = format.serializer!({ path, lineEnd: "\n", head: () => "" });
   if (!isStream(body)) return [serialize(body)];
   // A stream of bytes is a file already. It may use its buffer again while a write is under way.
   return inPieces(body, (item) => isBinary(item) ? bytesOf(item).slice() : serialize(item));

@@ -95,14 +95,14 @@ export function fileDestination(
         .write(name, pieces(), { createDirs: settings.createDirs, signal })
         .catch((error) => Promise.reject(thrown ? thrown.error : error));
     };
-    const content = contentOf(body, { context, format, settings, path: name });
+    const content = contentOf(body, { format, settings, path: name });
     warnOfRepeat(context, name);
     return outputsIn(context).replace(name, write);
   };
   const read = async (exchange: Exchange): Promise<unknown> => {
     const name = pathFor(exchange);
     const { context, signal } = exchange;
-    const reading = { context, format, settings, path: name, warn: warnIn(context) };
+    const reading = { format, settings, path: name, warn: warnIn(context) };
     // A message's data may name a file, but not standard input.
     const file = name === STANDARD_STREAM && name !== path && !storage ? `./${name}` : name;
     const place = { storage: storageIn(context, storage), format, signal };

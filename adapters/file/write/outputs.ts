@@ -63,12 +63,7 @@ export class Outputs {
     const key = paths().resolve(path);
     if (settings.truncate && !this.#emptied.has(key)) this.#empty(path, key, writer);
     const appender = this.#pinned.get(key) ?? this.#appenders.get(key) ??
-      new Appender(
-        this.#context,
-        path,
-        fileSink(path, format, settings),
-        this.#announcer(key, writer),
-      );
+      new Appender(path, fileSink(path, format, settings), this.#announcer(key, writer));
     if (settings.sync) appender.syncs = true;
     if (typeof settings.path === "string") {
       this.#appenders.delete(key);
@@ -84,7 +79,7 @@ export class Outputs {
     if (this.#stdout) return this.#stdout;
     const sink = stdoutSink(settings, () => void this.#context.stop("Standard output was closed"));
     this.#context.onStop(sink.close);
-    return this.#stdout = new Appender(this.#context, "standard output", sink);
+    return this.#stdout = new Appender("standard output", sink);
   }
 
   /** One path always takes one lane, so its writes land in order. */
