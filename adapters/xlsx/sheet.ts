@@ -130,6 +130,12 @@ export class SheetParser {
     const { strings, meanings, dateSystem } = this.#workbook;
     const text = this.#text;
     if (text === "") return this.#hasFormula && type !== "str" ? NO_RESULT : null;
+    if (this.#hasFormula && text === "0" && this.#workbook.isUncalculated) {
+      const { path, warn } = this.#reading;
+      warn(
+        `${path} has formulas whose stored result is 0, and that may never have been calculated. ${NO_RESULT.fix}`,
+      );
+    }
     if (type === "n") {
       const number = Number(text);
       if (!Number.isFinite(number)) return new BadCell(`holds ${show(text)} as a number`);

@@ -14,6 +14,8 @@ export interface Workbook {
   /** What a number means under each style. */
   meanings: Meaning[];
   dateSystem: DateSystem;
+  /** Whether it asks to be calculated when it is opened, as one that a program wrote does. */
+  isUncalculated: boolean;
 }
 
 type Attributes = Record<string, string>;
@@ -119,10 +121,12 @@ export async function openWorkbook(
   const main = (await relationsOf(archive, "")).get("type officeDocument") ?? "xl/workbook.xml";
   const sheets: Attributes[] = [];
   let dateSystem: DateSystem = 1900;
+  let isUncalculated = false;
   if (archive.has(main) && !main.endsWith(".bin")) {
     await eachTag(archive, main, (tag, attributes) => {
       if (tag === "sheet") sheets.push(attributes);
       if (tag === "workbookPr" && /^(?:1|true)$/.test(attributes.date1904)) dateSystem = 1904;
+      if (tag === "calcPr") isUncalculated = /^(?:1|true)$/.test(attributes.fullCalcOnLoad);
     });
   }
   if (sheets.length === 0) {
@@ -143,5 +147,6 @@ export async function openWorkbook(
     strings: strings && archive.has(strings) ? await stringsIn(archive, strings) : [],
     meanings: styles && archive.has(styles) ? await meaningsIn(archive, styles) : [],
     dateSystem,
+    isUncalculated,
   };
 }

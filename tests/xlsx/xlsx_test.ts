@@ -213,3 +213,25 @@ test("what a sheet cannot hold fails the message, and no file appears", async ()
     assert.deepEqual([words.test(messages[0]), content.length], [true, 0], messages[0]);
   }
 });
+
+test("a unit is no date, a code keeps its zeros, and a time keeps its day", async () => {
+  const cases = [
+    ["#,##0.00 USD", 12.5, 12.5],
+    ["0.0 km", 3, 3],
+    ["00000\\-0000", 12345678, "01234-5678"],
+    ["00", 123, "123"],
+    ["h:mm", 46000.5, new Date("2025-12-09T12:00:00Z")],
+    ["h:mm", 1.5, "36:00:00"],
+    ["[h]:mm", 10_000, "240000:00:00"],
+    ["mm:ss.00", 0.001, "00:01:26.400"],
+  ];
+  const content = await workbook(`for at, (code, n, _) in enumerate(${JSON.stringify(cases)}):
+  sheet.write_number(at, 0, n, style(code))`);
+  const { bodies } = await rowsIn(content, { header: false });
+  assert.deepEqual(bodies.flat(), cases.map(([, , value]) => value));
+});
+
+test("the 0 that a program stores for a formula is warned of", async () => {
+  const { warnings } = await rowsIn(await workbook('sheet.write_column(0, 0, ["n", "=1+2"])'));
+  assert.match(warnings.join(), /may never have been calculated/);
+});
