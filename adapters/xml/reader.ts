@@ -36,6 +36,7 @@ class Builder {
   #line = 0;
   #start = 0;
   #isBlank = true;
+  #hasOtherText = false;
   /** Whether the tag at hand has any. Looking through none costs as much as the rest of an element. */
   #hasAttributes = false;
 
@@ -52,6 +53,7 @@ class Builder {
     parser.onclosetag = (name) => this.#onClose(name);
     parser.ontext = parser.oncdata = (text) => {
       if (this.#open.length > 0) this.#open[this.#open.length - 1].text += text;
+      else if (this.#count === 0) this.#hasOtherText ||= text.trim() !== "";
     };
     this.#parser = parser;
   }
@@ -77,8 +79,8 @@ class Builder {
     const { sawRoot } = this.#parser;
     this.#parser.close();
     if (!sawRoot) throw unreadable({ path }, "it has no element", "Give it an XML document.");
-    // A root with nothing in it is a day with no records. Other elements hint at a wrong name.
-    if (this.#count > 0 || this.#seen.size < 2) return;
+    // A root with nothing in it is a day with no records. Anything else hints at a wrong name, or an error.
+    if (this.#count > 0 || (this.#seen.size < 2 && !this.#hasOtherText)) return;
     const names = [...this.#seen].map(show).join(", ");
     warn(
       `${path} has no element ${show(this.#options.record)}, but it has ${names}. Check record.`,

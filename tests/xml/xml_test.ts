@@ -139,3 +139,8 @@ test("under transform() it reads text and bytes, and writes text", async () => {
     '<?xml version="1.0" encoding="UTF-8"?>\n<a><b>é</b></a>\n',
   );
 });
+
+test("an error message in place of the records is warned of", async () => {
+  const { warnings } = await read(xml, "<error>The key has expired</error>", { record: "order" });
+  assert.match(warnings.join(), /has no element "order", but it has "error"/);
+});
