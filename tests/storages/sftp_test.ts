@@ -1,6 +1,10 @@
 import assert from "node:assert/strict";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
 import { after } from "node:test";
 import { file } from "@waycraft/waycraft/file";
+import { sftp } from "@waycraft/waycraft/sftp";
+import ssh2 from "ssh2";
 import { drain } from "../file/support.ts";
 import { sshdTest, startSshd } from "../support/sshd.ts";
 import { growingContract, remoteContract, storageContract } from "./contract.ts";
@@ -45,4 +49,57 @@ sshdTest("a name that a Windows server would take for a way out is passed over",
   const source = file({ storage, path: at("in"), done: { moveTo: at("done") }, settleMs: 0 });
   assert.match((await drain(source)).warnings[0], /no plain name/);
   assert.deepEqual(names(), ["in/a\\..\\..\\b"]);
+});
+
+sshdTest("a file whose name is not UTF-8 is warned of", async () => {
+  const { storage, put, at, root } = await newPlace();
+  put("in/a", "1");
+  const onOddFile = (command) =>
+    execFileSync("sh", ["-c", `${command} "in/$(printf 'M\\374ller')"`], { cwd: root });
+  onOddFile("touch");
+  try {
+    for (const place of [{ storage, path: at("in") }, { path: `${root}/in` }]) {
+      const { bodies, warnings } = await drain(file({ ...place, onFileEnd() {} }));
+      assert.deepEqual(bodies, ["1"]);
+      assert.match(warnings.join(), /name is not UTF-8/);
+    }
+  } finally {
+    onOddFile("rm");
+  }
+});
+
+// OpenSSH takes a password only for an account of the machine. So the library's own server does the
+// login here, and hands the session to OpenSSH's SFTP program.
+sshdTest("it logs in by password, also where the server asks for it by a prompt", async () => {
+  const { put, root } = await newPlace();
+  const { folder, fingerprint } = await started;
+  const password = "sésame 1";
+  put("a", "hello");
+  for (const method of ["password", "keyboard-interactive"]) {
+    const server = new ssh2.Server({ hostKeys: [folder.read("host")] }, (client) => {
+      client.on("error", () => {}).on("authentication", (login) => {
+        const judge = (given) => given === password ? login.accept() : login.reject([method]);
+        if (login.method !== method) login.reject([method]);
+        else if (method === "password") judge(login.password);
+        else login.prompt("Password: ", ([answer]) => judge(answer));
+      }).on("session", (accept) =>
+        accept().on("subsystem", (accept) => {
+          const child = spawn("/usr/lib/openssh/sftp-server", { cwd: root });
+          const channel = accept();
+          channel.pipe(child.stdin);
+          child.stdout.pipe(channel);
+          client.on("close", () => child.kill());
+        }));
+    }).listen(0, "127.0.0.1");
+    await once(server, "listening");
+    const login = { host: "127.0.0.1", port: server.address().port, username: "acme" };
+    const read = (password) =>
+      drain(file({ storage: sftp({ ...login, password, hostKey: fingerprint }), path: "a" }));
+    try {
+      assert.deepEqual((await read(password)).bodies, ["hello"]);
+      await assert.rejects(read("wrong"), /refused the login/);
+    } finally {
+      server.close();
+    }
+  }
 });

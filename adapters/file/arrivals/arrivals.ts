@@ -138,6 +138,11 @@ class Arrivals {
         await turnAfter(present.size);
         stat = statAtOnce(path);
       }
+      // The runtime has put U+FFFD for bytes of the name, so no file answers to it.
+      if (path.includes("\uFFFD") && !await storage.stat(path)) {
+        this.#run.warn(`${path} is passed over, as its name is not UTF-8. Rename it.`);
+        continue;
+      }
       if (!stat || stat.isFolder) continue;
       present.add(path);
       this.#observe(path, stat);
