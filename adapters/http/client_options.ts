@@ -3,7 +3,7 @@ import type { Resolvable } from "../../src/values/resolvable.ts";
 import { checkAuth, type ClientAuth } from "../auth/client_auth.ts";
 import { type HttpMethod, METHODS, takesBody } from "./methods.ts";
 import * as is from "../../src/options.ts";
-import { showUrl, unsetVariableHint } from "../../src/values/server_url.ts";
+import { refuseUnsetUrl } from "../../src/values/server_url.ts";
 
 /** The options of the `http` client. */
 export interface HttpOptions<Body = unknown> {
@@ -57,11 +57,8 @@ export interface HttpResult<Reply = unknown> {
 export function urlOf(text: unknown, owner = "http()"): URL {
   const url = URL.canParse(text as string) ? new URL(text as string) : undefined;
   if (url?.protocol === "http:" || url?.protocol === "https:") return url;
-  throw is.badOption(
-    owner,
-    `url must be an absolute http or https URL, but it is ${showUrl(text)}`,
-    unsetVariableHint(text),
-  );
+  refuseUnsetUrl(owner, text);
+  throw is.badOption(owner, "url must be an absolute http or https URL");
 }
 
 export function checkClientOptions(options: HttpOptions): void {

@@ -2,17 +2,18 @@ import { show } from "../errors.ts";
 import { redactPath } from "../logging/redact.ts";
 import { badOption } from "../options.ts";
 
-/** Text that should have been a URL, quoted without the parts that may hold a secret. */
-export function showUrl(text: unknown): string {
-  if (typeof text !== "string") return text == null ? String(text) : `of type ${typeof text}`;
-  const [start] = text.replace(/^(\w+:\/\/)?.*@/s, "$1…@").split(/[?#]/);
-  return show(redactPath("hook", start));
-}
-
-/** The fix for a URL that was made from a variable with no value. */
-export function unsetVariableHint(text: unknown): string | undefined {
-  if (!/\bundefined\b/.test(String(text))) return undefined;
-  return "A variable that it is made from has no value. Check the environment and .env.";
+/**
+ * Throws for a URL that was made from a variable with no value, and quotes it without what may be a
+ * secret. Any other wrong URL is never quoted, since it may be a secret in the wrong place.
+ */
+export function refuseUnsetUrl(owner: string, url: unknown): void {
+  if (typeof url !== "string" || !/^(undefined|null)\b/.test(url)) return;
+  const [start] = url.replace(/^(\w+).*@/s, "$1…@").split(/[?#]/);
+  throw badOption(
+    owner,
+    `url must be an absolute URL, but it is ${show(redactPath("hook", start))}`,
+    "A variable that it is made from has no value. Check the environment and .env.",
+  );
 }
 
 /** A server's URL, which may hold a password. It is quoted only if it begins with `undefined`. */
@@ -27,16 +28,12 @@ export function serverUrl(owner: string, url: unknown, schemes: readonly string[
   } catch {
     // A stray "%" is refused below.
   }
-  const isUnset = typeof url === "string" && url.startsWith("undefined");
+  refuseUnsetUrl(owner, url);
   throw badOption(
     owner,
     `url must be a URL such as ${schemes[0]}://user:password@host:port, but it is ${
-      isUnset ? showUrl(url) : url ? "not" : "missing"
+      url ? "not" : "missing"
     }`,
-    isUnset
-      ? unsetVariableHint(url)
-      : url
-      ? "Percent-encode any / ? # or % in the password."
-      : undefined,
+    url ? "Percent-encode any / ? # or % in the password." : undefined,
   );
 }
