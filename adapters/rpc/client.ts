@@ -92,7 +92,7 @@ export function rpcClient(
       } catch (error) {
         if (own) throw own.error;
         signal.throwIfAborted();
-        throw callError(error, address, url);
+        throw callError(error, address, url, headers);
       } finally {
         close();
       }
@@ -106,7 +106,7 @@ export function rpcClient(
       await messages.return(undefined);
       if (!first.done && second.done) return first.value;
       const error = new ConnectError("The server must send one response", Code.Unimplemented);
-      throw callError(error, address, url);
+      throw callError(error, address, url, headers);
     }
     afterLastReader(exchange, close);
     return (async function* () {
@@ -142,7 +142,7 @@ export function rpcClient(
         return (await transport.unary(unary, signal, timeoutMs, headers, request)).message;
       } catch (error) {
         signal.throwIfAborted();
-        throw callError(error, address, url);
+        throw callError(error, address, url, headers);
       }
     },
   };

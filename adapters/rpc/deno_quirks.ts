@@ -1,3 +1,4 @@
+import type { Agent } from "node:http";
 import type { ClientHttp2Stream, Http2Session } from "node:http2";
 import type { Http2SessionManager } from "@connectrpc/connect-node";
 import { globals } from "../../src/platform/runtime.ts";
@@ -46,4 +47,18 @@ export function mendOnDeno(session: Http2SessionManager): void {
 /** On Deno, writing no bytes to a TLS socket fails with EPERM, and an empty message has none. */
 export async function* withoutEmpty(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   for await (const chunk of chunks) if (chunk.length > 0) yield chunk;
+}
+
+/**
+ * When a kept-alive connection closes before the reply, Deno begins the request again, though the
+ * server may have acted on it (denoland/deno#36786). A streamed body is gone by then, so the call
+ * hangs. Deno does so only for a request that is marked as being on a reused socket.
+ */
+export function sendOnceOnDeno(agent: Agent): void {
+  if (!globals.Deno) return;
+  const reuseSocket = agent.reuseSocket.bind(agent);
+  agent.reuseSocket = (socket, request) => {
+    reuseSocket(socket, request);
+    request.reusedSocket = false;
+  };
 }

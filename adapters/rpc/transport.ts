@@ -17,7 +17,7 @@ import { builtin } from "../../src/platform/runtime.ts";
 import { canListen } from "../../src/platform/serve.ts";
 import { jsonOptionsOf } from "./interceptors/serializer.ts";
 import { needsHttp2, type RpcClientOptions } from "./client_options.ts";
-import { mendOnDeno, withoutEmpty } from "./deno_quirks.ts";
+import { mendOnDeno, sendOnceOnDeno, withoutEmpty } from "./deno_quirks.ts";
 import { registryOf } from "./files.ts";
 import { resetWithoutEnding } from "./http2_aborts.ts";
 import { DEFAULT_READ_MAX_BYTES } from "./options.ts";
@@ -86,6 +86,7 @@ export async function connect(
     const { Agent } = builtin<typeof Http>(/^https/i.test(baseUrl) ? "node:https" : "node:http")!;
     const agent = new Agent({ keepAlive: true, timeout: KEEP_ALIVE_MS, ...tls });
     context.onStop(() => agent.destroy());
+    sendOnceOnDeno(agent);
     const send = node.createNodeHttpClient({ httpVersion, nodeOptions: { agent } });
     httpClient = (request) =>
       send({ ...request, body: request.body && withoutEmpty(request.body) });

@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
+import { createServer } from "node:http";
+import { text } from "node:stream/consumers";
 import { test } from "node:test";
+import { inspect } from "node:util";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { context, craft, direct } from "@waycraft/waycraft";
 import { createDefaultInterceptors } from "@waycraft/waycraft/interceptors";
@@ -14,6 +17,7 @@ import {
   aborted,
   chat,
   echo,
+  failsWith,
   from,
   gather,
   peek,
@@ -217,4 +221,44 @@ test("one trace spans an RPC hop, with its tracestate", async () => {
   assert.deepEqual([...new Set(spans().map((span) => span.spanContext().traceId))], [traceId]);
   assert.equal(served.spanContext().traceState.get("shop"), "7");
   assert.deepEqual([served.kind, named("send rpc").kind], [1, 2]);
+});
+
+test("a call whose kept-alive connection is dropped fails at once, and is not sent again", async () => {
+  const seen = [];
+  const server = createServer(async (request, response) => {
+    const body = await text(request);
+    seen.push(JSON.parse(body).text);
+    if (seen.length === 2) request.socket.destroy();
+    else response.setHeader("content-type", "application/json").end(body);
+  });
+  let connections = 0;
+  server.on("connection", () => connections++);
+  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
+  try {
+    const baseUrl = `http://127.0.0.1:${server.address().port}`;
+    const to = rpc(say, { baseUrl, useBinaryFormat: false, timeoutMs: 10_000 });
+    const run = await through([a, b, { text: "c" }, { text: "d" }], (r) => r.to(to));
+    assert.deepEqual([texts(run), run.errors.map((e) => e.retryable)], [[..."acd"], [true]]);
+    assert.deepEqual([seen, connections], [[..."abcd"], 2]);
+  } finally {
+    server.closeAllConnections();
+    server.close();
+  }
+});
+
+test("a credential that the server quotes is hidden from the route's own caller", () => {
+  const refuse = (_, { requestHeader }) => {
+    throw new ConnectError(`${requestHeader.get("x-api-key")} is not valid`, Code.InvalidArgument);
+  };
+  return withServer({ services: [echo({ say: refuse, spell: refuse })] }, ({ url: baseUrl }) => {
+    const options = { baseUrl, headers: { "x-api-key": "hunter22" } };
+    const routes = [from(say).to(rpc(say, options)), from(peek).to(rpc(spell, options))];
+    return withRoutes(routes, async ({ client }) => {
+      for (const name of ["say", "peek"]) {
+        await failsWith(client()[name](a), "InvalidArgument", /: \[redacted\] is not valid$/);
+      }
+      const { errors: [error] } = await send(a, say, options);
+      assert.doesNotMatch(inspect(error), /hunter22/);
+    });
+  });
 });
