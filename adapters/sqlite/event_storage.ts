@@ -1,5 +1,7 @@
 import type { DatabaseSync } from "node:sqlite";
+import { RoutecraftError } from "../../src/errors.ts";
 import { checkOptions } from "../../src/kit/mod.ts";
+import { createLogger } from "../../src/logging/logger.ts";
 import { nonNegative, text } from "../../src/options.ts";
 import {
   COLUMNS,
@@ -15,7 +17,7 @@ import type { OutboxOutcome, ReadyEventStorage } from "../domain_events/storage.
 import { runIn, transactionOf } from "../domain_events/transactions.ts";
 import { EventDatabase } from "./event_database.ts";
 import { ensureEventTables } from "./event_tables.ts";
-import { requireTransaction } from "./rollback.ts";
+import { isInTransaction } from "./rollback.ts";
 
 /** The options of {@link sqliteEventStorage}. */
 export interface SqliteEventStorageOptions {
@@ -40,6 +42,18 @@ const CLAIMABLE = `
   )
   ORDER BY position LIMIT :limit`;
 
+const NO_TRANSACTION =
+  "publish() was given a SQLite connection that is not inside a transaction, " +
+  "so the event is stored whether or not your change is. Begin one first. If you did, SQLite has " +
+  "rolled it back after an error, such as a full disk: the storage's transaction() guards against that.";
+
+function notInTransaction(): RoutecraftError {
+  return new RoutecraftError("RC5015", "ctx.transaction is not inside a transaction.", {
+    suggestion: "SQLite may have rolled it back after an error, such as a full disk. " +
+      "Run all of it again.",
+  });
+}
+
 /** Domain events and their outbox in a SQLite file, in tables that it makes itself. */
 export function sqliteEventStorage(
   options: SqliteEventStorageOptions,
@@ -50,6 +64,7 @@ export function sqliteEventStorage(
   const { path, busyTimeoutMs = 5000 } = options;
   const file = new EventDatabase(path, busyTimeoutMs);
   const own = new WeakSet<DatabaseSync>();
+  let hasWarned = false;
 
   const within = <T>(ctx: SqliteEventContext, work: (database: DatabaseSync) => T): Promise<T> =>
     new Promise((resolve) => {
@@ -58,9 +73,17 @@ export function sqliteEventStorage(
       if (!own.has(database)) file.explained(() => ensureEventTables(database, path));
       resolve(file.explained(() => work(database)));
     });
+  const checkTransaction = (database: DatabaseSync): void => {
+    if (isInTransaction(database)) return;
+    if (own.has(database)) throw notInTransaction();
+    // A caller's connection that never began one looks the same as one that was rolled back, and
+    // programs do publish on such a connection.
+    if (!hasWarned) createLogger().warn(NO_TRANSACTION);
+    hasWarned = true;
+  };
   const insert = (into: string, database: DatabaseSync, rows: (string | null)[][]) => {
     if (rows.length === 0) return { ids: [] };
-    requireTransaction(database);
+    checkTransaction(database);
     const statement = database.prepare(`INSERT INTO ${into} VALUES (${rows[0].map(() => "?")})`);
     for (const row of rows) statement.run(...row);
     return { ids: rows.map(([id]) => id!) };

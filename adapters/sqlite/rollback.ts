@@ -7,7 +7,7 @@
 import type { DatabaseSync } from "node:sqlite";
 import { messageOf, RoutecraftError } from "../../src/errors.ts";
 
-function isInTransaction(database: DatabaseSync): boolean {
+export function isInTransaction(database: DatabaseSync): boolean {
   if (typeof database.isTransaction === "boolean") return database.isTransaction;
   // Node before 22.16 does not say, but BEGIN fails inside a transaction. This passes the guard by.
   const { exec } = Object.getPrototypeOf(database) as DatabaseSync;
@@ -17,15 +17,6 @@ function isInTransaction(database: DatabaseSync): boolean {
   } catch {
     return true;
   }
-}
-
-/** Throws unless `database` is inside a transaction. */
-export function requireTransaction(database: DatabaseSync): void {
-  if (isInTransaction(database)) return;
-  throw new RoutecraftError("RC5015", "ctx.transaction is not inside a transaction.", {
-    suggestion: "Begin one before publish(). If you did, SQLite has rolled it back after an " +
-      "error, such as a full disk: run all of it again.",
-  });
 }
 
 /** Makes a connection refuse the rest of a transaction that SQLite has rolled back. */

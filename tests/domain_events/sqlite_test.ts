@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import process from "node:process";
 import { DatabaseSync } from "node:sqlite";
 import { test } from "node:test";
 import { craft } from "@waycraft/waycraft";
@@ -63,32 +64,44 @@ function limitSize(database, spare) {
   database.exec(`PRAGMA max_page_count = ${pages + spare}`);
 }
 
-for (const whose of ["the storage's", "the caller's own"]) {
-  test(`SQLite: nothing commits after a full disk rolled back ${whose} transaction`, () =>
-    withFolder({}, async (folder) => {
-      const path = folder.path("shop.db");
-      const storage = sqliteEventStorage({ path });
-      const client = clientOn(storage);
-      await storage.transaction((ctx) => ctx.transaction.exec("CREATE TABLE orders (note)"));
-      using own = new DatabaseSync(path);
-      const work = async (ctx) => {
-        const insert = ctx.transaction.prepare("INSERT INTO orders VALUES (?)");
-        limitSize(ctx.transaction, 10);
-        insert.run("the change");
-        assert.throws(() => insert.run("x".repeat(1e6)), /disk is full/);
-        if (ctx.transaction !== own) assert.throws(() => insert.run("more"), /rolled this/);
-        await client.publish(changed("A", 1), { ctx });
-      };
-      const done = whose === "the storage's"
-        ? storage.transaction(work)
-        : (own.exec("BEGIN"), work({ transaction: own }));
-      await assert.rejects(done, /rolled it back after an error/);
-      const count = (table) => own.prepare(`SELECT count(*) AS n FROM ${table}`).get().n;
-      assert.deepEqual(["orders", "waycraft_events", "waycraft_outbox"].map(count), [0, 0, 0]);
-      await client.publish(changed("A", 2)).finally(storage.close);
-      assert.equal(count("waycraft_outbox"), 1);
-    }));
-}
+test("SQLite: nothing commits after a full disk rolled back the transaction", () =>
+  withFolder({}, async (folder) => {
+    const path = folder.path("shop.db");
+    const storage = sqliteEventStorage({ path });
+    const client = clientOn(storage);
+    await storage.transaction((ctx) => ctx.transaction.exec("CREATE TABLE orders (note)"));
+    using own = new DatabaseSync(path);
+    const done = storage.transaction(async (ctx) => {
+      const insert = ctx.transaction.prepare("INSERT INTO orders VALUES (?)");
+      limitSize(ctx.transaction, 10);
+      insert.run("the change");
+      assert.throws(() => insert.run("x".repeat(1e6)), /disk is full/);
+      assert.throws(() => insert.run("more"), /rolled this/);
+      await client.publish(changed("A", 1), { ctx });
+    });
+    await assert.rejects(done, /rolled it back after an error/);
+    const count = (table) => own.prepare(`SELECT count(*) AS n FROM ${table}`).get().n;
+    assert.deepEqual(["orders", "waycraft_events", "waycraft_outbox"].map(count), [0, 0, 0]);
+    await client.publish(changed("A", 2)).finally(storage.close);
+    assert.equal(count("waycraft_outbox"), 1);
+  }));
+
+test("SQLite: the caller's own connection works with no transaction, and is warned once", () =>
+  withFolder({}, async (folder) => {
+    const path = folder.path("shop.db");
+    const client = clientOn(sqliteEventStorage({ path }));
+    using transaction = new DatabaseSync(path);
+    const [{ write }, lines] = [process.stderr, []];
+    process.stderr.write = (line) => lines.push(line);
+    try {
+      for (const n of [1, 2]) await client.publish(changed("A", n), { ctx: { transaction } });
+    } finally {
+      process.stderr.write = write;
+    }
+    assert.equal(lines.join().match(/not inside a transaction/g).length, 1);
+    const rows = transaction.prepare("SELECT payload ->> '$[1].n' AS n FROM waycraft_outbox").all();
+    assert.deepEqual(rows.map(({ n }) => n), [1, 2]);
+  }));
 
 test("SQLite: the relay outlasts a full disk, unhealthy meanwhile", async () => {
   const [storage, out] = [sqliteEventStorage({ path: ":memory:" }), spy()];
