@@ -1,10 +1,4 @@
 // An order waits up to three days for a person's verdict, and holds no memory meanwhile.
-//
-//   deno task craft run examples/approval.ts
-//   curl localhost:3000/orders --json '{"id": "A-1", "cents": 990000}'
-//   curl localhost:3000/orders/A-1/verdict --json '{"ok": true}'
-//
-// Or, from another terminal: deno task craft notify examples/approval.ts approval A-1 '{"ok": true}'
 import { craft, http, notify } from "@waycraft/waycraft";
 import { jsonl } from "@waycraft/waycraft/file";
 import { z } from "zod";
