@@ -1,4 +1,4 @@
-// An MCP server whose tools look orders up in a CSV file. docs/mcp.md says how a client starts it.
+// An MCP server whose tools look orders up in a CSV file. docs/reference/mcp.md says how a client starts it.
 // ORDERS names another file with the same columns.
 import { craft, direct } from "@waycraft/waycraft";
 import { csv } from "@waycraft/waycraft/file";

@@ -3,7 +3,7 @@
 //   deno task craft run examples/http_api.ts
 //   curl localhost:3000/quotes --json '{"sku": "TEA", "quantity": 2}'
 //
-// docs/runtimes.md says how to deploy it.
+// docs/reference/runtimes.md says how to deploy it.
 import { context, craft, cron, getBindings, http } from "@waycraft/waycraft";
 import { healthPlugin } from "@waycraft/waycraft/health";
 import { z } from "zod";

@@ -25,7 +25,7 @@ const CODES = {
   RC9901: [true, "Look at the cause."],
 } as const;
 
-/** The code of a {@link RoutecraftError}: one of the `RC` codes in `docs/errors.md`, or your own. */
+/** The code of a {@link RoutecraftError}: one of the `RC` codes in `docs/reference/errors.md`, or your own. */
 export type ErrorCode = string;
 
 /** What a {@link RoutecraftError} carries beside its code and message. */

@@ -61,7 +61,7 @@ export const letters = (bus, count) =>
     return found.length >= count && found;
   });
 
-/** `differs` matches the checks of what docs/bus.md says that this broker does another way. */
+/** `differs` matches the checks of what docs/reference/bus.md says that this broker does another way. */
 export function busContract(test, label, make, differs) {
   const add = (name, run) => differs?.test(name) || test(`${label}: ${name}`, run);
   const check = (name, body, options) =>

@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { repoPath, runCraft, startCraft } from "../support/cli.ts";
 import { withFolder } from "../support/temp.ts";
 
-const page = readFileSync(repoPath("docs/tutorial.md"), "utf8");
+const page = readFileSync(repoPath("docs/getting-started/tutorial.md"), "utf8");
 const files = Object.fromEntries(
   [...page.matchAll(/this as\s`(.+?)`:\s+```\w+\n([^]*?)```/g)].map((match) => match.slice(1)),
 );

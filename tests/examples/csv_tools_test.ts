@@ -8,7 +8,9 @@ import { call, ERAS, textOf } from "../mcp/serving.ts";
 import { repoPath } from "../support/cli.ts";
 import { withFolder } from "../support/temp.ts";
 
-const [, json] = readFileSync(repoPath("docs/mcp.md"), "utf8").match(/```json\n([^]*?)```/);
+const [, json] = readFileSync(repoPath("docs/reference/mcp.md"), "utf8").match(
+  /```json\n([^]*?)```/,
+);
 const { command, args } = JSON.parse(json).mcpServers.orders;
 
 for (const mode of ERAS) {
