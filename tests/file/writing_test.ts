@@ -188,3 +188,26 @@ export default [
     const left = readdirSync(folder.root).filter((name) => name !== "node_modules");
     assert.deepEqual(left.sort(), ["appended", "job.ts", "replaced"]);
   }));
+
+test("a retry does not write a used-up stream as an empty file", () =>
+  withFolder({ out: "old" }, async (folder) => {
+    let tries = 0;
+    async function* rows() {
+      yield { n: 1 };
+      if (++tries % 2 === 1) throw new Error("The second page failed");
+      yield { n: 2 };
+    }
+    const send = async (body) => {
+      const { ctx, errors } = observed(
+        craft().from(simple([body])).retry({ maxAttempts: 2, backoffMs: 0 })
+          .to(csv({ path: folder.path("out") })),
+      );
+      await ctx.run();
+      return errors.map(({ message }) => message).join();
+    };
+    assert.match(await send(rows()), /used up/);
+    assert.equal(folder.read("out"), "old");
+    tries = 0;
+    assert.equal(await send({ [Symbol.asyncIterator]: rows }), "");
+    assert.equal(folder.read("out"), "n\n1\n2\n");
+  }));

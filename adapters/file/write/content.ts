@@ -1,3 +1,4 @@
+import { RoutecraftError } from "../../../src/errors.ts";
 import { bytesOf, isBinary } from "../../../src/values/plain.ts";
 import type { Reading } from "../format.ts";
 import { gzip, isGzip } from "../gzip/streams.ts";
@@ -20,6 +21,20 @@ export function itemsOf(body: unknown): AsyncIterable<unknown> | unknown[] {
   return isStream(body) || Array.isArray(body) ? body : [body];
 }
 
+const usedStreams = new WeakSet<object>();
+
+/** A generator or a stream gives its items once. After that it seems empty, as the file would be. */
+function markAsUsed(items: object): void {
+  if (usedStreams.has(items)) {
+    const problem = "The body is a stream that an earlier write or try has used up.";
+    throw new RoutecraftError("RC6007", problem, {
+      suggestion:
+        "Send an array, or an object whose Symbol.asyncIterator starts from the first item each time.",
+    });
+  }
+  if ("next" in items || "getReader" in items || "pipe" in items) usedStreams.add(items);
+}
+
 /** Joins what `textOf` makes of each item into pieces that are worth a write. */
 export async function* inPieces<Piece extends string | Uint8Array>(
   items: AsyncIterable<unknown> | unknown[],
@@ -34,6 +49,7 @@ export async function* inPieces<Piece extends string | Uint8Array>(
       text = "";
     }
   } else {
+    markAsUsed(items);
     for await (const item of items) {
       const piece = textOf(item);
       if (typeof piece === "string" && (text += piece).length < PIECE_LENGTH) continue;
