@@ -88,6 +88,7 @@ export function csv(given: Partial<CsvOptions> = {}): unknown {
     defaultMode: "write",
     linewise: true,
     hasRows: true,
+    hasCells: true,
     quoting: quotingOf(options),
     records: (origin) => csvParser(origin, options),
     reread: (raw, headers) => rereadRow(raw, headers, options),

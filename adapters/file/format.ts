@@ -121,6 +121,8 @@ export interface Format {
   declaredEncoding?(start: string): string | undefined;
   /** Whether it writes a list of rows, so that a single row is seldom meant as the whole file. */
   hasRows?: boolean;
+  /** Whether an array of plain values is the cells of one row, and not a list of rows. */
+  hasCells?: boolean;
   /** Without it, the file is one document, to which nothing can be appended. */
   serializer?(target: Target): Serializer;
   /** A whole file in pieces. Without it, or if it gives nothing, the serializer makes them. */

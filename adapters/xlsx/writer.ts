@@ -1,8 +1,7 @@
 import { TextReader, ZipWriter } from "@zip.js/zip.js";
 import { show } from "../../src/errors.ts";
-import { isRecord } from "../../src/options.ts";
 import { readableOf } from "../file/text/bytes.ts";
-import { inPieces, isStream } from "../file/write/content.ts";
+import { inPieces, isTable } from "../file/write/content.ts";
 import type { Options } from "./options.ts";
 import { fixedParts, SHEET_END, SHEET_PART, SHEET_START } from "./parts.ts";
 import { escaped, refusal, SheetWriter } from "./sheet_writer.ts";
@@ -14,9 +13,7 @@ const ZIP_OPTIONS = { useWebWorkers: false, zip64: false, extendedTimestamp: fal
 async function* sheetOf(body: unknown, path: string, options: Options): AsyncIterable<Uint8Array> {
   const writer = new SheetWriter(path, options);
   const encoder = new TextEncoder();
-  const isRows = isStream(body) ||
-    (Array.isArray(body) && body.every((item) => Array.isArray(item) || isRecord(item)));
-  const rows = isRows ? body : [body];
+  const rows = isTable(body) ? body : [body];
   let hasStarted = false;
   // The columns of a stream are those of its first row.
   const start = (first: unknown[]): string => {

@@ -63,6 +63,7 @@ export function xlsx(options: Partial<XlsxOptions> = {}): unknown {
     defaultMode: "write",
     linewise: false,
     hasRows: true,
+    hasCells: true,
     stream: (input, reading) => rowsIn(input, reading, options),
     document: (body, path) => workbookOf(body, path, options),
   }, options);

@@ -368,6 +368,7 @@ export function remoteContract(test, newPlace) {
     const way = /cannot be appended to.*batch\(\)/;
     assert.throws(() => craft().from(simple(1)).to(csv(t.on("a", { mode: "append" }))), way);
     assert.match((await t.send({ n: 1 }, jsonl(t.on("a"))))[0].message, way);
+    assert.match((await t.send(["a", "row"], csv(t.on("a"))))[0].message, way);
     const batches = (path) =>
       observed(
         craft().batch({ size: 2 }).from(simple([1, 2, 3])).to(jsonl({ storage: t.storage, path })),

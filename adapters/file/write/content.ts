@@ -1,4 +1,5 @@
 import { RoutecraftError } from "../../../src/errors.ts";
+import { isRecord } from "../../../src/options.ts";
 import { bytesOf, isBinary } from "../../../src/values/plain.ts";
 import type { Reading } from "../format.ts";
 import { gzip, isGzip } from "../gzip/streams.ts";
@@ -14,6 +15,12 @@ export type Writing = Omit<Reading, "warn">;
 /** Whether a body gives its rows, text or bytes bit by bit, as a generator or a stream does. */
 export function isStream(body: unknown): body is AsyncIterable<unknown> {
   return typeof body === "object" && body !== null && Symbol.asyncIterator in body;
+}
+
+/** Whether a body is the rows of a table, as opposed to one row, which may be an array of cells. */
+export function isTable(body: unknown): body is AsyncIterable<unknown> | unknown[] {
+  return isStream(body) ||
+    (Array.isArray(body) && body.every((item) => Array.isArray(item) || isRecord(item)));
 }
 
 /** The items of a stream or an array, or the one that a body is. */

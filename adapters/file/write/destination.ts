@@ -12,7 +12,7 @@ import { checkComputedPath, checkInside } from "../safe_path.ts";
 import { storageIn } from "../storage/local.ts";
 import type { Appender } from "./appender.ts";
 import { FileCommitter } from "./committer.ts";
-import { contentOf, isStream, packed } from "./content.ts";
+import { contentOf, isTable, packed } from "./content.ts";
 import { outputsIn, type Writer } from "./outputs.ts";
 
 /** How many paths are remembered, to notice one that each message replaces. */
@@ -77,7 +77,7 @@ export function fileDestination(
   const replace = (exchange: Exchange): Promise<void> => {
     const { context, body, signal } = exchange;
     const name = pathFor(exchange);
-    if (guardsRows && !Array.isArray(body) && !isStream(body)) {
+    if (guardsRows && !isTable(body) && (format.hasCells || !Array.isArray(body))) {
       refuseLostRows(`each row would replace ${name}, which cannot be appended to`);
     }
     const write = async (): Promise<void> => {
