@@ -78,6 +78,22 @@ export default craft().id("in")
     assert.deepEqual([folder.read("out"), folder.read("done/a")], ["1\n2\n", "1\n2\n"]);
   }));
 
+test("half a record in an output is warned of", () =>
+  withFolder({ "in/a": "1\n" }, async (folder) => {
+    const run = async () => {
+      const route = craft().id("in")
+        .from(jsonl({ path: folder.path("in"), chunked: true, settleMs: 0, done: "delete" }))
+        .to(jsonl({ path: folder.path("out") }));
+      const state = sqliteState({ path: folder.path("state.db") });
+      const { ctx, warnings } = observed(route, { state });
+      await ctx.run();
+      return warnings().join();
+    };
+    assert.deepEqual([await run(), await run()], ["", ""]);
+    appendFileSync(folder.path("out"), "25");
+    assert.match(await run(), /may be half a record/);
+  }));
+
 test("a move that was cut off halfway is finished, with no second copy or summary", () =>
   withFolder(
     { "in/a": "1", "in/a.ok": "", "done": "a file, where a folder is needed" },

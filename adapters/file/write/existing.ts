@@ -113,3 +113,16 @@ export function endsInsideLine(file: number, size: number, encoding: string): bo
   const isOnlyMark = size <= 3 && sniffEncoding(readAt(file, 0, 3))?.marked;
   return !isLineEnd(last) && !isOnlyMark;
 }
+
+/** The same for a file that is not open. One that cannot be read is left for its write to report. */
+export function lacksLastLineEnd(path: string, label: string | undefined): boolean {
+  let file: number | undefined;
+  try {
+    const { size, encoding } = inspect(path, label);
+    return size > 0 && endsInsideLine(file = fs().openSync(path, "r"), size, encoding);
+  } catch {
+    return false;
+  } finally {
+    if (file !== undefined) fs().closeSync(file);
+  }
+}

@@ -9,6 +9,7 @@ import type { Settings } from "../options.ts";
 import { Journal } from "../resume/journal.ts";
 import { continuesEarlierRun, isInputOf } from "../routes.ts";
 import { type Announce, Appender } from "./appender.ts";
+import { lacksLastLineEnd } from "./existing.ts";
 import { fileSink, stdoutSink } from "./sinks.ts";
 
 const OUTPUTS = Symbol.for("routecraft.adapter.file.outputs");
@@ -62,7 +63,9 @@ export class Outputs {
     const { format, settings } = writer;
     const key = paths().resolve(path);
     if (settings.truncate && !this.#emptied.has(key)) this.#empty(path, key, writer);
-    const appender = this.#pinned.get(key) ?? this.#appenders.get(key) ??
+    const known = this.#pinned.get(key) ?? this.#appenders.get(key);
+    if (!known && writer.route?.resumed) this.#warnIfTorn(path, writer);
+    const appender = known ??
       new Appender(path, fileSink(path, format, settings), this.#announcer(key, writer));
     if (settings.sync) appender.syncs = true;
     if (typeof settings.path === "string") {
@@ -107,6 +110,14 @@ export class Outputs {
       throw fileError("write", path, error);
     }
     this.#emptied.add(key);
+  }
+
+  /** A drop folder's replicas may all append here, so half a record cannot safely be cut off. */
+  #warnIfTorn(path: string, { format, settings }: Writer): void {
+    if (!format.linewise || isGzipName(path) || !lacksLastLineEnd(path, settings.encoding)) return;
+    this.#context.logger.warn(
+      `The last line of ${path} has no line end. If the last run was killed, it may be half a record, which comes again whole. Remove that line.`,
+    );
   }
 
   #announcer(key: string, { settings, route }: Writer): Announce | undefined {
