@@ -1,5 +1,6 @@
 import type { Channel, ChannelModel, Message } from "amqplib";
 import { RoutecraftError, show } from "../../src/errors.ts";
+import { sleep } from "../../src/kit/mod.ts";
 import type { Delivery, EventReader, ReaderOptions } from "../bus/adapter.ts";
 import { aloneFrom, keepsKilling, TEMPORARY_LIFE } from "../bus/broker/claims.ts";
 import { asLetter } from "../bus/broker/headers.ts";
@@ -18,6 +19,13 @@ import {
   ensureWaitQueue,
   groupQueue,
 } from "./topology.ts";
+
+/**
+ * A channel on the server holds back acknowledgements while its queue has this many to save, and
+ * drops them if it closes meanwhile.
+ */
+const MOST_UNSAVED_ACKS = 32;
+const ACKS_SAVED_AFTER_MS = 250;
 
 /** What the readers of one adapter share. */
 export interface Shared {
@@ -40,6 +48,8 @@ interface Session {
   consumers: string[];
   held: Set<Received>;
   unread: Received[];
+  /** How many messages it has acknowledged. */
+  acks: number;
   /** Why it is of no more use. */
   failure?: unknown;
 }
@@ -122,7 +132,9 @@ export class AmqpReader implements EventReader {
   ack(delivery: Delivery): void {
     const [session, received] = [this.#session, delivery as Received];
     try {
-      if (session?.held.delete(received)) session.channel.ack(received.message);
+      if (!session?.held.delete(received)) return;
+      session.channel.ack(received.message);
+      session.acks++;
     } catch (error) {
       this.#lost(session, error);
     }
@@ -166,7 +178,7 @@ export class AmqpReader implements EventReader {
     return this.#link.run(async (connection) => {
       await ensureExchange(connection, exchange);
       const channel = await connection.createChannel();
-      const session: Session = { channel, consumers: [], held: new Set(), unread: [] };
+      const session: Session = { channel, consumers: [], held: new Set(), unread: [], acks: 0 };
       channel.on("error", (error) => this.#lost(session, error));
       await ensureQueue(channel, this.#queue, this.#lifeMs);
       await ensureQueue(channel, this.#suspects, this.#lifeMs);
@@ -252,16 +264,18 @@ export class AmqpReader implements EventReader {
 
   async #handBack(session: Session): Promise<void> {
     const { channel, consumers, held } = session;
-    await this.#link.run(() => Promise.all(consumers.map((tag) => channel.cancel(tag))));
     // A suspect goes back as a copy, since its return would count as a death. Those behind it are
     // copied too, which keeps their order.
     const heldSuspects = (): Received[] =>
       [...held].filter(({ suspect, refusal }) => suspect && !refusal);
     if (heldSuspects().length > 0) { while (await this.#takeSuspect(session)); }
     await Promise.all(heldSuspects().map((each) => this.#move(each, this.#suspects)));
-    await this.#link.run(() => {
-      for (const { message } of held) channel.nack(message);
-      return channel.close();
+    if (session.acks > MOST_UNSAVED_ACKS) await sleep(ACKS_SAVED_AFTER_MS);
+    await this.#link.run(async () => {
+      // Cancelling passes on every acknowledgement. But it returns a message that is on its way
+      // here ahead of those that are held, while closing the channel returns all in their order.
+      if (held.size === 0) await Promise.all(consumers.map((tag) => channel.cancel(tag)));
+      await channel.close();
     });
   }
 

@@ -39,6 +39,21 @@ export function brokerChecks(test, label, make) {
     { claimIdleMs: 500 },
   );
 
+  check("stops in the middle of a backlog keep the order, and repeat nothing", async (on) => {
+    await (await on.consumer("g", () => {})).stop();
+    await publishAll(await on.bus(), range(150));
+    const seen = [];
+    for (const last of [2, 5, 8, 11, 90, 149]) {
+      const gate = latch();
+      const bus = await on.consumer("g", (n) => seen.push(n) > last ? gate : undefined);
+      await until(`event ${last}`, () => seen.length > last);
+      const stopped = bus.stop();
+      setTimeout(gate.open, 20);
+      await stopped;
+    }
+    assert.deepEqual(seen, range(150));
+  });
+
   check("a link that goes silent is replaced", async (on, fixture) => {
     const [seen, { adapter, silence }] = [[], await fixture.remote()];
     const bus = await on.consumer("g", (event) => seen.push(event), { adapter });
