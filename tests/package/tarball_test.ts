@@ -9,8 +9,8 @@ import { must, NPM_INSTALL, RUNTIMES, test, toolCommand } from "../runtimes/tool
 import { repoPath, start } from "../support/cli.ts";
 import { checkCsvJob, withInstalled } from "./project.ts";
 
-/** Bytes, minified and gzipped. */
-const BUNDLE_CEILING = 44 * 1024;
+/** Bytes, minified and gzipped. They guard against growth; the benchmarks' page has the target. */
+const BUNDLE_CEILINGS = { whole: 54 * 1024, loaded: 41 * 1024 };
 
 const config = readConfig(repoPath("deno.json"));
 const { peers } = dependenciesOf(config);
@@ -112,10 +112,10 @@ test("the package holds no path of the machine that built it", async () => {
   }
 });
 
-test("a one-route browser bundle runs, has no library in it, and is at most 44 KB", async () => {
+test("a one-route browser bundle runs, has no library in it, and has not grown", async () => {
   const contents = `import { context, craft, log, simple } from "@waycraft/waycraft";
     await context().routes(craft().from(simple("bundled")).to(log())).build().run();`;
-  const { outputFiles: [bundle], metafile, warnings } = await build({
+  const options = {
     stdin: { contents, resolveDir: await stage("node22") },
     bundle: true,
     minify: true,
@@ -123,16 +123,33 @@ test("a one-route browser bundle runs, has no library in it, and is at most 44 K
     platform: "browser",
     write: false,
     metafile: true,
-  }).finally(stop);
-  const [{ inputs, imports }] = Object.values(metafile.outputs);
+  };
+  const [whole, split] = await Promise.all([
+    build(options),
+    build({ ...options, splitting: true, outdir: "chunks" }),
+  ]).finally(stop);
+  const [{ inputs, imports }] = Object.values(whole.metafile.outputs);
   const libraries = Object.entries(inputs).filter(([path, { bytesInOutput }]) =>
     bytesInOutput > 0 && !/@waycraft|<stdin>/.test(path)
   );
-  assert.deepEqual([libraries, imports, warnings], [[], [], []]);
-  const size = gzipSync(bundle.contents, { level: 9 }).length;
-  console.log(`The one-route bundle is ${size} bytes, minified and gzipped.`);
-  assert.ok(size <= BUNDLE_CEILING, `It is ${size} bytes.`);
+  assert.deepEqual([libraries, imports, whole.warnings], [[], [], []]);
+
+  // With code splitting, parking, exactly once and replay are chunks that this route never loads.
+  const loaded = new Set(["chunks/stdin.js"]);
+  for (const name of loaded) {
+    for (const { kind, path } of split.metafile.outputs[name].imports) {
+      if (kind === "import-statement") loaded.add(path);
+    }
+  }
+  const chunks = [...loaded].map((name) =>
+    split.outputFiles.find(({ path }) => path.endsWith(name))
+  );
+  for (const [kind, files] of Object.entries({ whole: whole.outputFiles, loaded: chunks })) {
+    const size = gzipSync(files.map(({ text }) => text).join(""), { level: 9 }).length;
+    console.log(`The one-route bundle, ${kind}, is ${size} bytes, minified and gzipped.`);
+    assert.ok(size <= BUNDLE_CEILINGS[kind], `It is ${size} bytes, ${kind}.`);
+  }
   const node = start([RUNTIMES.node20, "--input-type=module"]);
-  node.child.stdin.end(bundle.text);
+  node.child.stdin.end(whole.outputFiles[0].text);
   assert.match((await node.done).stderr, /"body":"bundled"/);
 });

@@ -74,7 +74,7 @@ function npmProject(isBun: boolean, name: string, template: Template): Project {
     type: "module",
     scripts,
     dependencies: { [PACKAGE]: source, ...libraries },
-    devDependencies: { "@types/node": "^20.16.0", ...isBun ? {} : { jiti: "^2.7.0" } },
+    devDependencies: { "@types/node": "^22.13.0", ...isBun ? {} : { jiti: "^2.7.0" } },
   });
   const compilerOptions = {
     strict: true,
