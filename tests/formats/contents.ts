@@ -10,7 +10,7 @@ import { repoPath, runCraft } from "../support/cli.ts";
 import { until } from "../support/peers.ts";
 import { withFolder } from "../support/temp.ts";
 
-const ORDER = {
+export const ORDER = {
   id: 2n ** 70n,
   placed: new Date("2026-03-04T05:06:07Z"),
   label: new Uint8Array([0, 255]),
@@ -19,14 +19,15 @@ const ORDER = {
 };
 
 /** Its stack would hold the paths of the machine that wrote the fixture. */
-function closed() {
+export function closed() {
   throw Object.assign(new Error("The warehouse is closed"), { stack: undefined });
 }
 
-const routes = ({ orders, deliver, keys, price, out }) => [
+const routes = ({ orders, deliver, keys, price, out, cacheName }) => [
   craft().id("orders").from(simple(orders)).to(deliver),
   craft().id("once").from(simple(keys)).dedupe().to(out),
-  craft().id("prices").from(simple([{ sku: "MUG" }])).cache().transform(price).to(out),
+  craft().id("prices").from(simple([{ sku: "MUG" }])).cache({ name: cacheName }).transform(price)
+    .to(out),
 ];
 
 /** A dead letter, dedupe keys and a cached value, in any state store. */
@@ -39,12 +40,24 @@ export const STATE = {
         keys: ["a", { b: 1 }],
         price: () => 1250,
         out() {},
+        cacheName: "price",
       }),
     ).build().test(),
-  async check(state) {
+  async check(state, version) {
+    // Version 1 had no names. Since then, an entry with none belongs to its step's code.
+    const cacheName = version === "v1" ? undefined : "price";
     const [deliver, out] = [spy(), spy()];
     const t = testContext().with({ state })
-      .routes(routes({ orders: [], deliver, keys: ["a", { b: 1 }, "new"], price: closed, out }))
+      .routes(
+        routes({
+          orders: [],
+          deliver,
+          keys: ["a", { b: 1 }, "new"],
+          price: closed,
+          out,
+          cacheName,
+        }),
+      )
       .build();
     const [letter] = await t.ctx.deadLetters.list();
     assert.deepEqual([letter.step, letter.error.message], ["to", "The warehouse is closed"]);

@@ -10,6 +10,7 @@ import { postgresTest, sql, withPostgres } from "../support/postgres.ts";
 import { redisTest, withRedis } from "../support/redis.ts";
 import { withFolder } from "../support/temp.ts";
 import { BUS, CHECKPOINT, EVENTS, STATE } from "./contents.ts";
+import { PARKED, POSITIONS } from "./contents_v2.ts";
 
 const versions = readdirSync(repoPath("tests/formats")).filter((name) => /^v\d+$/.test(name));
 assert.ok(versions.includes("v1"));
@@ -19,9 +20,21 @@ for (const version of versions) {
   const withCopy = (name, body) =>
     withFolder({ [name]: fixture(name) }, ({ root, path }) => body(path(name), root));
 
+  // Version 1 has no parked messages, but they must work in the store that it made.
+  const checkParked = async (open) => {
+    if (version === "v1") await PARKED.store(open());
+    await PARKED.check(open());
+  };
+
+  if (version !== "v1") {
+    test(`${version}: the positions of sources open`, () =>
+      withCopy("state.db", (state) => withCopy("shop.db", (shop) => POSITIONS.check(state, shop))));
+  }
+
   test(`${version}: a SQLite state file opens`, () =>
     withCopy("state.db", async (path) => {
-      await STATE.check(sqliteState({ path }));
+      await checkParked(() => sqliteState({ path }));
+      await STATE.check(sqliteState({ path }), version);
       await CHECKPOINT.check(path);
     }));
 
@@ -33,7 +46,8 @@ for (const version of versions) {
     () =>
       withCopy("redis.rdb", (_, folder) =>
         withRedis(async ({ url }) => {
-          await STATE.check(redisState({ url }));
+          await checkParked(() => redisState({ url }));
+          await STATE.check(redisState({ url }), version);
           await BUS.check(url);
         }, { args: ["--dir", folder, "--dbfilename", "redis.rdb"] })),
   );
@@ -43,7 +57,8 @@ for (const version of versions) {
     () =>
       withPostgres(async ({ url }) => {
         await sql(url, String(fixture("postgres.sql")));
-        await STATE.check(postgresState({ url }));
+        await checkParked(() => postgresState({ url }));
+        await STATE.check(postgresState({ url }), version);
         await EVENTS.check(postgresEventStorage({ url }));
       }),
   );

@@ -12,16 +12,19 @@ import { repoPath } from "../support/cli.ts";
 import { withPostgres } from "../support/postgres.ts";
 import { withRedis } from "../support/redis.ts";
 import { BUS, CHECKPOINT, EVENTS, STATE } from "./contents.ts";
+import { PARKED, POSITIONS } from "./contents_v2.ts";
 
 const folder = repoPath(`tests/formats/${process.argv[2]}`);
 mkdirSync(folder);
 const at = (name) => join(folder, name);
 
 await STATE.store(sqliteState({ path: at("state.db") }));
+await PARKED.store(sqliteState({ path: at("state.db") }));
+await POSITIONS.store(at("state.db"), at("shop.db"));
 await CHECKPOINT.store(at("state.db"));
 await EVENTS.store(sqliteEventStorage({ path: at("events.db") }));
 // Free pages still hold deleted rows, such as an output's path.
-for (const name of ["state.db", "events.db"]) {
+for (const name of ["state.db", "events.db", "shop.db"]) {
   const database = new DatabaseSync(at(name));
   database.exec("VACUUM");
   database.close();
@@ -29,12 +32,14 @@ for (const name of ["state.db", "events.db"]) {
 
 await withRedis(async ({ url, call }) => {
   await STATE.store(redisState({ url }));
+  await PARKED.store(redisState({ url }));
   await BUS.store(url);
   await call("SAVE");
 }, { args: ["--dir", folder, "--dbfilename", "redis.rdb"] });
 
 await withPostgres(async ({ url }) => {
   await STATE.store(postgresState({ url }));
+  await PARKED.store(postgresState({ url }));
   await EVENTS.store(postgresEventStorage({ url }));
   const dump = execFileSync("pg_dump", ["--inserts", "--no-owner", url], { encoding: "utf8" });
   writeFileSync(at("postgres.sql"), dump.replace(/^(--.*|\\.*)?\n/gm, ""));

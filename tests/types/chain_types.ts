@@ -14,6 +14,7 @@ import {
   http,
   log,
   noop,
+  notify,
   only,
   type Processor,
   type RouteBuilder,
@@ -202,3 +203,21 @@ orders().choice<string>([{ when: (o) => o.id === "", then: craft().transform(() 
 jsonl({ path: "x", reviver: (key, value) => key === "at" ? new Date(value) : value });
 export const eventName: EventName = "context:started";
 ctx.on(eventName as EventName, ({ name }) => name.length);
+
+// Parked messages, and exactly once.
+body<Order>()(craft().id("a").inbox().exactlyOnce().from(simple(order)));
+body<Order>()(
+  orders().wait("later", ({ body }) => body.items.length).retry({ durable: "erp" }).tap(log()),
+);
+// @ts-expect-error: a wait's function gets the typed body
+orders().wait("later", ({ body }) => body.missing);
+const approved = orders().waitFor("approval", {
+  key: ({ body }) => body.id,
+  timeout: "3d",
+  schema: Shape,
+});
+body<string>()(approved.transform(({ id, approval }) => id + approval?.n.toFixed()));
+// @ts-expect-error: it is null after the timeout
+approved.transform(({ approval }) => approval.n);
+body<{ accepted: boolean }>()(orders().to(notify("approval", { key: ({ body }) => body.id })));
+body<{ n: number }>()(craft().from(http({ path: "/", payloadOnly: true, schema: Shape })));
