@@ -91,7 +91,7 @@ export interface ReplayOptions {
   signal?: AbortSignal | undefined;
   /** Called with the counts so far, each time that a letter has ended. */
   onProgress?: ((result: ReplayResult) => void) | undefined;
-  /** For one letter: a corrected body to send. If that fails too, the letter keeps its own. */
+  /** For one letter: a corrected body to send. If that fails or is dropped, the letter keeps its own. */
   body?: unknown;
 }
 

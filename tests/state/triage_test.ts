@@ -176,3 +176,19 @@ test("a store that gives its text is summed up as one that gives values", async 
   assert.deepEqual(await appOf({ ...state, list }).build().ctx.deadLetters.summary(), groups);
   await t.stop();
 });
+
+test("a correction that a step drops leaves the letter", async () => {
+  const route = craft().id("r").from(simple({ id: 1 })).filter(({ body }) => !!body.id)
+    .to(() => fail());
+  const t = appOf(durable(), route).build();
+  await t.startAndWaitReady();
+  await t.drain();
+  const letters = t.ctx.deadLetters;
+  const [{ id }] = await letters.list();
+  const result = await letters.replay(id, { body: { ID: 1 } });
+  assert.deepEqual(result, { replayed: 0, failed: 1, skipped: 0 });
+  const { body, history } = await letters.get(id);
+  assert.deepEqual(body, { id: 1 });
+  assert.match(history[1].error.message, /dropped the corrected body/);
+  await t.stop();
+});

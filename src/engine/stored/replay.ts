@@ -147,7 +147,12 @@ export class Replay {
     }
     this.#usedRoutes.add(route);
     this.#unsettled.add();
-    await route.offer(body, letter.headers, async (settlement) => {
+    await route.offer(body, letter.headers, async (ended) => {
+      // A typing mistake that a filter drops must not cost the original.
+      const isMistake = this.#options.body !== undefined && ended.outcome === "dropped";
+      const settlement = isMistake
+        ? { ...ended, ack: false, error: droppedCorrection(ended) }
+        : ended;
       const { ack, outcome } = settlement;
       try {
         await (ack ? this.#store.delete(id) : this.#failAgain(id, route, settlement));
@@ -198,6 +203,10 @@ function attemptOf(
     step,
     error: { ...rest, message: rest.message.slice(0, 2000) },
   };
+}
+
+function droppedCorrection({ reason }: Settlement): Error {
+  return new Error(`A step dropped the corrected body${reason ? `: ${reason}` : "."}`);
 }
 
 function noSuchPlace(routeId: string, name: string): RoutecraftError {
