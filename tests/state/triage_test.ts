@@ -46,6 +46,7 @@ test("letters are grouped with their ids and numbers folded away, and filters ad
   assert.equal(await routesOf({ error: "erp", since: "1h" }), "b");
   assert.equal(await routesOf({ cause: groups[0].cause, limit: 2 }), "aa");
   await assert.rejects(letters.purge({ route: "a" }), /no option "route"/);
+  await assert.rejects(letters.purge({ cause: groups[9]?.cause }), /cause is undefined/);
   assert.equal(await letters.purge({ routeId: "a", error: "short" }), 3);
   assert.equal(await routesOf({}), "ab");
   await t.stop();

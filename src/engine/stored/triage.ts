@@ -31,6 +31,17 @@ const PROGRESS: Record<keyof PurgeOptions, is.Rule> = {
   onProgress: is.callable,
 };
 
+/** `purge({ cause: groups[0]?.cause })` would otherwise delete everything when there is no group. */
+function refuseUnsetFilter(which: Which): void {
+  const fields = is.isRecord(which) ? Object.entries(which) : [];
+  if (fields.length === 0 || fields.some(([, value]) => value !== undefined)) return;
+  throw is.badOption(
+    "deadLetters.purge()",
+    `${fields[0][0]} is undefined, so the filter would take every letter`,
+    "To delete them all, give no filter.",
+  );
+}
+
 /** Finds, counts, replays and purges the dead letters of one context. */
 export class Triage {
   readonly #store: LetterStore;
@@ -65,6 +76,7 @@ export class Triage {
 
   async purge(which: Which, options: PurgeOptions = {}): Promise<number> {
     is.checkOptions("deadLetters.purge()", options, PROGRESS);
+    refuseUnsetFilter(which);
     const { state } = this.#target.context;
     let purged = 0;
     for await (const page of await this.#select("deadLetters.purge()", which)) {
