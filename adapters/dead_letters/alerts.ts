@@ -9,8 +9,8 @@ import { deferred } from "../../src/values/maybe_promise.ts";
 /** How long the first letter waits for others, so that a storm's first message shows its size. */
 const GATHER_MS = 1000;
 const RETRY_MS = 5000;
-/** An alert's correlation id begins with this, and so does that of all that it leads to. */
-const ALERT = "alert-";
+/** An alert's correlation id begins with this, as do those of all that it leads to, and no user's. */
+const ALERT = "waycraft-letter-alert-";
 const VERSION = 1;
 
 /** Stored while letters have not been told of, so that the next start tells of them after a crash. */

@@ -193,3 +193,10 @@ test("a correction that a step drops leaves the letter", async () => {
   assert.match(history[1].error.message, /dropped the corrected body/);
   await t.stop();
 });
+
+test("a failed message whose own correlation id says alert is told of", async () => {
+  const out = spy();
+  const page = (_context, handler) => handler(1, { "routecraft.correlation_id": "alert-7731" });
+  await appOf(durable(), craft().id("r").from(page).to(() => fail()), alertsTo(out)).build().test();
+  assert.deepEqual(out.receivedBodies().map(({ count }) => count), [1]);
+});
