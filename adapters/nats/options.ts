@@ -30,7 +30,7 @@ export interface NatsAdapterOptions {
   servers: string | readonly string[];
   /** Handed to the NATS client, as `tls`, `token` and `authenticator` are. */
   connectionOptions?: NatsClientOptions;
-  /** How long a call may take, connecting included: a duration. Default 5 s. */
+  /** How long the server may leave the oldest call unanswered, connecting included: a duration. Default 5 s. */
   timeoutMs?: number | string;
   /** How streams are made, read and trimmed. */
   brokerOptions?: NatsBrokerOptions;

@@ -12,6 +12,11 @@ const PULL_MS = 5000;
 /** Events that wait for a retry count too, so JetStream's 1,000 would soon stop a whole group. */
 const MOST_PENDING = 100_000;
 const PULL_EXPIRED = 408;
+/** The server cuts off a client that is 64 MiB behind, and two pulls may be open. */
+const PULL_BYTES = 8 * 2 ** 20;
+/** Room for the subjects and the size of a message's envelope, which count too. */
+const ENVELOPE_BYTES = 2 ** 16;
+const PULL_IS_FULL = /MaxBytes/i;
 
 export interface PullerOptions extends Pick<ReaderOptions, "topic" | "temporary" | "startFrom"> {
   consumer: string;
@@ -90,11 +95,12 @@ export class Puller {
     if (this.#awaited > count / 2 || !this.#inbox || !this.#resume) return;
     const { client: { core }, subscription } = this.#inbox;
     const batch = count - Math.max(this.#awaited, 0);
+    const max_bytes = Math.max(PULL_BYTES, (core.info?.max_payload ?? 0) + ENVELOPE_BYTES);
     this.#awaited = count;
     this.#overdueAt = performance.now() + PULL_MS + timeoutMs;
     core.publish(
       `$JS.API.CONSUMER.MSG.NEXT.${this.#resume.stream}.${this.#options.consumer}`,
-      JSON.stringify({ batch, expires: nanos(PULL_MS) }),
+      JSON.stringify({ batch, max_bytes, expires: nanos(PULL_MS) }),
       { reply: subscription.getSubject() },
     );
   }
@@ -136,7 +142,9 @@ export class Puller {
     if (!reply) {
       const { code, description } = message.headers ?? {};
       const unsent = Number(message.headers?.get("Nats-Pending-Messages")) || undefined;
-      if (code === PULL_EXPIRED) return this.#expired(unsent);
+      if (code === PULL_EXPIRED || PULL_IS_FULL.test(description ?? "")) {
+        return this.#expired(unsent);
+      }
       const said = `NATS ended a read of ${show(topic)}: ${description || code}.`;
       return onError(new RoutecraftError("RC5010", said));
     }

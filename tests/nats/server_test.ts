@@ -1,11 +1,14 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { headers } from "@nats-io/transport-node";
 import { craft, HeadersKeys, simple } from "@waycraft/waycraft";
 import { topic } from "@waycraft/waycraft/bus";
 import { NatsAdapter } from "@waycraft/waycraft/nats";
 import { spy } from "@waycraft/waycraft/testing";
 import { textOf } from "../bus/broker_checks.ts";
-import { letters, withBuses } from "../bus/contract.ts";
+import { letters, publishAll, range, withBuses } from "../bus/contract.ts";
 import { loopbackCertificate } from "../support/certificate.ts";
 import { natsTest, withNats } from "../support/nats.ts";
 import { until } from "../support/peers.ts";
@@ -71,6 +74,42 @@ beside("another program reads a route's events as JSON with headers", async (on,
     [{ id: "é" }, "eu", "e", "k"],
   );
 });
+
+beside("a pull of many large events does not make the server cut the link", async (on) => {
+  const [publisher, seen, filler] = [await on.bus(), [], "x".repeat(900_000)];
+  for (const n of range(100)) await publisher.publish("t", { n, filler });
+  await on.consumer("g", ({ n }, { attempt }) => seen.push([n, attempt]));
+  await until("all", () => seen.length === 100, 20_000);
+  assert.deepEqual(seen, range(100).map((n) => [n, 1]));
+}, { count: 1000 });
+
+natsTest(
+  "publishes wait their turn on a slow link, for longer than timeoutMs",
+  () =>
+    withNats(async (nats) => {
+      const slow = createServer(async (near) => {
+        const far = connect(nats.port, "127.0.0.1").on("error", () => {});
+        far.pipe(near.on("error", () => {}));
+        try {
+          for await (const bytes of near) {
+            for (let at = 0; at < bytes.length; at += 20_000) {
+              await sleep(10).then(() => far.write(bytes.subarray(at, at + 20_000)));
+            }
+          }
+        } catch {
+          // The client has gone.
+        }
+        far.destroy();
+      }).listen(0, "127.0.0.1");
+      await once(slow, "listening");
+      const adapter = NatsAdapter({ servers: `127.0.0.1:${slow.address().port}`, timeoutMs: 1500 });
+      await withBuses({ adapter, cleanUp: () => void slow.close() }, async (on) => {
+        await publishAll(await on.bus(), range(200).map(() => "x".repeat(20_000)));
+      });
+      const { state } = await nats.bare(({ manager }) => manager.streams.info("waycraft+t"));
+      assert.equal(state.messages, 200);
+    }),
+);
 
 beside("maxLen does not trim another program's stream", async (on, { manager }) => {
   await manager.streams.add({ name: "SHOP", subjects: ["t"] });

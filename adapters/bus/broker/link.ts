@@ -1,4 +1,5 @@
 import { RoutecraftError } from "../../../src/errors.ts";
+import { Queue } from "../../../src/values/queue.ts";
 import { finishesWithin, setDelay } from "../../../src/resilience/sleep.ts";
 
 /** What a {@link Link} needs to know of a broker's client library. */
@@ -21,6 +22,7 @@ interface Session<Client> {
 interface Call<Client> {
   session: Session<Client>;
   dueAt: number;
+  hasEnded: boolean;
   reject(error: unknown): void;
 }
 
@@ -34,7 +36,9 @@ export class Link<Client> {
   readonly #listeners = new Set<(error: unknown) => void>();
   #session: Session<Client> | undefined;
   /** Oldest first. One timer serves them all, since one each would slow publishing down. */
-  readonly #calls = new Set<Call<Client>>();
+  readonly #calls = new Queue<Call<Client>>();
+  /** A call gets its whole timeout after the one before it is answered, so a long line can pass. */
+  #notDueBefore = 0;
   #cancelTimer: (() => void) | undefined;
   #isClosed = false;
 
@@ -54,17 +58,18 @@ export class Link<Client> {
     return () => void this.#listeners.delete(listener);
   }
 
-  /** Work starts in the order of the calls. Rejects with a `RoutecraftError`, by the timeout. */
+  /** Work starts in the order of the calls. Rejects with a `RoutecraftError`, and never hangs. */
   run<T>(work: (client: Client) => Promise<T>): Promise<T> {
     if (this.#isClosed) return Promise.reject(notConnected());
     const session = this.#session ??= this.#open();
     const obstacle = this.#obstacleOf(session);
     if (obstacle) return Promise.reject(obstacle);
     return new Promise((resolve, reject) => {
-      const call = { session, reject, dueAt: performance.now() + this.#timeoutMs };
-      this.#calls.add(call);
+      const call = { session, reject, dueAt: performance.now() + this.#timeoutMs, hasEnded: false };
+      this.#calls.push(call);
       this.#cancelTimer ??= setDelay(() => this.#failOverdue(), this.#timeoutMs);
       session.opening.then(work).then((value) => {
+        if (call === this.#calls.peek()) this.#notDueBefore = performance.now() + this.#timeoutMs;
         this.#ended(call);
         resolve(value);
       }, (error) => {
@@ -82,7 +87,8 @@ export class Link<Client> {
   }
 
   #ended(call: Call<Client>): void {
-    this.#calls.delete(call);
+    call.hasEnded = true;
+    while (this.#calls.peek()?.hasEnded) this.#calls.shift();
     if (this.#calls.size > 0) return;
     this.#cancelTimer?.();
     this.#cancelTimer = undefined;
@@ -90,12 +96,14 @@ export class Link<Client> {
 
   #failOverdue(): void {
     const now = performance.now();
-    for (const call of this.#calls) {
-      if (call.dueAt > now) {
-        this.#cancelTimer = setDelay(() => this.#failOverdue(), call.dueAt - now);
+    for (let call; (call = this.#calls.peek());) {
+      const dueAt = Math.max(call.dueAt, this.#notDueBefore);
+      if (dueAt > now && !call.hasEnded) {
+        this.#cancelTimer = setDelay(() => this.#failOverdue(), dueAt - now);
         return;
       }
-      this.#calls.delete(call);
+      this.#calls.shift();
+      if (call.hasEnded) continue;
       const obstacle = this.#obstacleOf(call.session);
       const silence = new Error(`no answer within ${this.#timeoutMs} ms`);
       call.reject(obstacle ?? this.#explain(silence));
