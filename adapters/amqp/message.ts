@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { Message, Options } from "amqplib";
 import type { Delivery, RawEvent } from "../bus/adapter.ts";
-import { checkSize, headersOf, OWN, readMessage } from "../bus/broker/headers.ts";
+import { checkSize, headersOf, OWN, readMessage, sizeOf } from "../bus/broker/headers.ts";
 
 /** RabbitMQ routes by these or writes them, and a copied `x-death` can make it drop a message. */
 const BROKERS = /^(B?CC|x-death|x-(first|last)-death-\w+|x-(delivery|acquired)-count)$/;
@@ -9,6 +9,11 @@ const ATTEMPT = `${OWN}attempt`;
 const WAIT_UNTIL = `${OWN}wait-until`;
 const WAIT_ASKED = `${OWN}wait-asked`;
 export const LETTER_ID = `${OWN}letter`;
+
+/** amqplib writes 64 KiB, and RabbitMQ adds headers of its own. */
+const MOST_HEADER_BYTES = 60_000;
+/** AMQP counts in seconds, but many programs give milliseconds. As seconds this is the year 5138. */
+const SURELY_MILLISECONDS = 1e11;
 
 export interface Outgoing {
   content: Buffer;
@@ -37,13 +42,22 @@ export function newMessage(event: RawEvent): Outgoing {
   return outgoing(event, headers, isJson ? "application/json" : "application/x-protobuf");
 }
 
-/** A message for an event that came in `original`, with `more` headers. */
+/**
+ * A message for an event that came in `original`, with `more` headers. Another program's headers may
+ * be more than amqplib can write. The longest are then cut, or the event could never be moved.
+ */
 export function copyOf(event: RawEvent, original: Message, more?: object): Outgoing {
-  return outgoing(
-    event,
-    { ...headersOf(event, BROKERS), ...more },
-    original.properties.contentType,
-  );
+  let headers = headersOf(event, BROKERS);
+  for (
+    let most = MOST_HEADER_BYTES / 2;
+    sizeOf(headers) > MOST_HEADER_BYTES && most > 8;
+    most /= 2
+  ) {
+    const cut = (text: string): string => text.length > most ? `${text.slice(0, most)}[cut]` : text;
+    const metadata = new Map([...event.metadata].map(([name, value]) => [name, cut(value)]));
+    headers = headersOf({ ...event, metadata }, BROKERS);
+  }
+  return outgoing(event, { ...headers, ...more }, original.properties.contentType);
 }
 
 export function attemptHeaders({ attempt, wait }: Delivery): Record<string, string> {
@@ -78,6 +92,8 @@ export function readAmqp(topic: string, message: Message): ReturnType<typeof rea
   for (const name in headers) pairs.push([name, textOf(headers[name])]);
   return readMessage(topic, content, pairs, BROKERS, {
     eventId: () => messageId || crypto.randomUUID(),
-    publishedAt: () => new Date(timestamp * 1000).toJSON() ?? new Date().toISOString(),
+    publishedAt: () =>
+      new Date(timestamp * (timestamp < SURELY_MILLISECONDS ? 1000 : 1)).toJSON() ??
+        new Date().toISOString(),
   });
 }

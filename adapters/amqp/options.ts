@@ -1,5 +1,5 @@
 import type { SocketOptions } from "amqplib";
-import { type Rule, rules } from "../../src/kit/mod.ts";
+import { millisecondsOf, type Rule, rules } from "../../src/kit/mod.ts";
 import { serverUrl } from "../../src/values/server_url.ts";
 import { type Settings, settingsOf, upTo } from "../bus/broker/settings.ts";
 
@@ -12,8 +12,16 @@ export type AmqplibSocketOptions = SocketOptions;
 
 /** How queues are read. */
 export interface AmqpBrokerOptions {
-  /** The most events that a consumer holds, which also bounds a batch. Default 100. */
+  /**
+   * The most events that a consumer holds, which also bounds a batch. Default 100, or what its
+   * route's `batch` and `concurrency` take if that is more.
+   */
   prefetch?: number;
+  /**
+   * How long a group's first start lets its new queue stand before it takes events: a duration. A
+   * server that is killed sooner may lose the queue with all that it confirmed. Default 1 s.
+   */
+  newQueueWaitMs?: number | string;
   /** How long a consumer may be silent before others get its events: a duration. Default 30 s. */
   claimIdleMs?: number | string;
   /** How often an event is taken from dead consumers before it is a dead letter. Default 3. */
@@ -30,7 +38,7 @@ export interface AmqpAdapterOptions {
   queues?: Readonly<Record<string, string>>;
   /** Handed to amqplib, as `ca`, `cert`, `key` and `credentials` are. */
   socketOptions?: AmqplibSocketOptions;
-  /** How long a call may take, connecting included: a duration. Default 5 s. */
+  /** How long the server may leave the oldest call unanswered, connecting included: a duration. Default 5 s. */
   timeoutMs?: number | string;
   /** How queues are read. */
   brokerOptions?: AmqpBrokerOptions;
@@ -41,7 +49,8 @@ export interface AmqpSettings extends Settings {
   exchange: string;
   queues: ReadonlyMap<string, string>;
   socketOptions: AmqplibSocketOptions | undefined;
-  prefetch: number;
+  prefetch: number | undefined;
+  newQueueWaitMs: number;
 }
 
 export const OWNER = "AmqpAdapter()";
@@ -58,7 +67,7 @@ export function amqpSettingsOf(options: AmqpAdapterOptions): AmqpSettings {
     OWNER,
     options,
     { url: rules.anything, exchange: rules.text, queues: queueNames, socketOptions: rules.record },
-    { prefetch: upTo(MOST_PREFETCH) },
+    { prefetch: upTo(MOST_PREFETCH), newQueueWaitMs: rules.duration },
   );
   const url = serverUrl(OWNER, options.url, ["amqp", "amqps"]);
   // RabbitMQ gives up on a connection after two silent heartbeats.
@@ -70,6 +79,12 @@ export function amqpSettingsOf(options: AmqpAdapterOptions): AmqpSettings {
     exchange: options.exchange ?? "waycraft",
     queues: new Map(Object.entries(options.queues ?? {})),
     socketOptions: options.socketOptions,
-    prefetch: options.brokerOptions?.prefetch ?? 100,
+    prefetch: options.brokerOptions?.prefetch,
+    newQueueWaitMs: millisecondsOf(options.brokerOptions?.newQueueWaitMs ?? 1000),
   };
+}
+
+/** A batch that is larger than the prefetch would never fill, and always wait for its interval. */
+export function prefetchFor({ prefetch }: AmqpSettings, atOnce = 1): number {
+  return prefetch ?? Math.min(Math.max(atOnce, 100), MOST_PREFETCH);
 }

@@ -1,5 +1,5 @@
 import type { ChannelModel, ConfirmChannel } from "amqplib";
-import { RoutecraftError, show } from "../../src/errors.ts";
+import { messageOf, RoutecraftError, show } from "../../src/errors.ts";
 import { sleep } from "../../src/kit/mod.ts";
 import type { RawEvent } from "../bus/adapter.ts";
 import type { AmqpLink } from "./connection.ts";
@@ -36,12 +36,23 @@ class Confirmer {
       this.#channel.publish(exchange, key, content, options, (error) => {
         const returnedUpTo = this.#returned.size && this.#returned.get(`${exchange}\n${key}`);
         if (--this.#unconfirmed === 0) this.#returned.clear();
-        if (error) reject(/nacked/.test(error.message) ? refused(key) : this.#failure ?? error);
-        else if (number <= (returnedUpTo ?? 0)) reject(unroutable(exchange, key));
+        if (error) {
+          reject(/nacked/.test(error.message) ? refused(key) : this.#failureOf(content, error));
+        } else if (number <= (returnedUpTo ?? 0)) reject(unroutable(exchange, key));
         else resolve();
       });
       this.#sent++;
       this.#unconfirmed++;
+    });
+  }
+
+  /** A message that is too large closes the channel. Only those beside it are worth another try. */
+  #failureOf({ length }: Uint8Array, error: unknown): unknown {
+    const most = Number(messageOf(this.#failure).match(/larger than .*max size (\d+)/)?.[1]);
+    if (!(length > most)) return this.#failure ?? error;
+    const message = `The event takes ${length} bytes, and RabbitMQ takes at most ${most}.`;
+    return new RoutecraftError("RC6004", message, {
+      suggestion: "Make it smaller, or raise the server's max_message_size.",
     });
   }
 }

@@ -9,7 +9,7 @@ import type { Renewer } from "../bus/broker/renewer.ts";
 import { type AmqpLink, linkTo, withChannel } from "./connection.ts";
 import type { Letters } from "./letters.ts";
 import { attemptHeaders, copyOf, readAmqp, readAttempt, returnsOf } from "./message.ts";
-import type { AmqpSettings } from "./options.ts";
+import { type AmqpSettings, prefetchFor } from "./options.ts";
 import type { Publisher } from "./publisher.ts";
 import {
   checkSoleGroup,
@@ -18,6 +18,7 @@ import {
   ensureQueue,
   ensureWaitQueue,
   groupQueue,
+  makeIfMissing,
 } from "./topology.ts";
 
 /**
@@ -173,16 +174,27 @@ export class AmqpReader implements EventReader {
     }
   }
 
-  #join(): Promise<void> {
-    const { exchange, prefetch } = this.#shared.settings;
-    return this.#link.run(async (connection) => {
+  async #bind(channel: Channel): Promise<void> {
+    const { exchange } = this.#shared.settings;
+    if (!this.#existing) await channel.bindQueue(this.#queue, exchange, this.#options.topic);
+  }
+
+  async #join(): Promise<void> {
+    const { exchange, newQueueWaitMs } = this.#shared.settings;
+    const prefetch = prefetchFor(this.#shared.settings, this.#options.atOnce);
+    // RabbitMQ confirms messages before it has saved a new queue, and a crash then loses them.
+    if (!this.#options.temporary && newQueueWaitMs > 0) {
+      const isNew = await this.#link.run((on) => makeIfMissing(on, [this.#queue, this.#suspects]));
+      if (isNew) await sleep(newQueueWaitMs);
+    }
+    await this.#link.run(async (connection) => {
       await ensureExchange(connection, exchange);
       const channel = await connection.createChannel();
       const session: Session = { channel, consumers: [], held: new Set(), unread: [], acks: 0 };
       channel.on("error", (error) => this.#lost(session, error));
       await ensureQueue(channel, this.#queue, this.#lifeMs);
       await ensureQueue(channel, this.#suspects, this.#lifeMs);
-      if (!this.#existing) await channel.bindQueue(this.#queue, exchange, this.#options.topic);
+      await this.#bind(channel);
       await channel.prefetch(prefetch);
       for (const queue of this.#existing ? [this.#queue, this.#existing] : [this.#queue]) {
         const { consumerTag } = await channel.consume(queue, (message) => {
@@ -251,9 +263,11 @@ export class AmqpReader implements EventReader {
     const session = this.#session;
     if (!session) return;
     try {
-      const { messageCount } = await this.#link.run(() =>
-        ensureQueue(session.channel, this.#suspects, this.#lifeMs)
-      );
+      const { messageCount } = await this.#link.run(async () => {
+        // Deleting an exchange deletes its bindings, and tells no consumer.
+        await this.#bind(session.channel);
+        return ensureQueue(session.channel, this.#suspects, this.#lifeMs);
+      });
       if (messageCount === 0) return;
       this.#mayHaveSuspects = true;
       this.#options.onAvailable();

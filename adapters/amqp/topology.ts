@@ -85,6 +85,16 @@ export function ensureQueue(
   });
 }
 
+/** Makes the queues unless the first is there. Resolves with whether it did. */
+export async function makeIfMissing(connection: ChannelModel, names: string[]): Promise<boolean> {
+  const found = withChannel(connection, (channel) => channel.checkQueue(names[0]));
+  if (await found.catch(ifMissing)) return false;
+  await withChannel(connection, async (channel) => {
+    for (const name of names) await ensureQueue(channel, name);
+  });
+  return true;
+}
+
 /**
  * Makes a queue that passes each message on to `target` after a whole power of two of seconds, at
  * most `waitMs`, and gives its name. Only a queue's first message can expire, so one queue cannot

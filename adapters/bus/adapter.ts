@@ -55,6 +55,8 @@ export interface ReaderOptions {
   readonly temporary: boolean;
   /** Where the group begins, if it is new. */
   readonly startFrom: "beginning" | "now";
+  /** How many events its route takes at once, in batches and side by side. */
+  readonly atOnce?: number | undefined;
   /** To be called with the error when the broker is lost, and with nothing when it answers. */
   onHealth(error?: unknown): void;
   /** To be called when there may be events again, by a reader whose last `read` gave none. */

@@ -159,6 +159,7 @@ export class Bus implements EventBus {
       group: group ?? `temporary:${crypto.randomUUID()}`,
       temporary: group === undefined,
       startFrom,
+      atOnce: runner.atOnce,
       onAvailable: () => subscription?.available(),
       onHealth: (err) => {
         if (err === undefined) {

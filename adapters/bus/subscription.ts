@@ -31,6 +31,8 @@ export interface Runner {
   flush?(): void;
   /** Whether one event's failure fails those that run with it. */
   readonly batches?: boolean;
+  /** How many events it takes at once. Default 1. */
+  readonly atOnce?: number;
 }
 
 /** Feeds a runner from a reader, and takes failed events through retries to the dead letters. */

@@ -21,9 +21,10 @@ function routeRunner(
   codec: PayloadCodec,
 ): Runner {
   const offer = offerOf(handler);
-  const { parks } = route.definition;
+  const { parks, batch, concurrency } = route.definition;
   return {
-    batches: route.definition.batch !== undefined,
+    batches: batch !== undefined,
+    atOnce: (batch?.size ?? 1) * (concurrency?.limit ?? 1),
     flush: () => route.flush(),
     run(delivery, subscription) {
       const { event } = delivery;

@@ -18,7 +18,8 @@ let started, exchanges = 0;
 const server = () => started ??= startRabbit();
 after(async () => (await started)?.remove());
 
-async function make({ timeoutMs = 30_000, queues, ...brokerOptions } = {}) {
+async function make({ timeoutMs = 30_000, queues, ...given } = {}) {
+  const brokerOptions = { newQueueWaitMs: 0, ...given };
   const [rabbit, exchange] = [await server(), `x${++exchanges}`];
   const adapterOn = (port) =>
     AmqpAdapter({ url: rabbit.urlOn(port), exchange, queues, timeoutMs, brokerOptions });
@@ -128,6 +129,63 @@ beside("consuming resumes after its queue was deleted", async (on, channel, { ex
   await channel.deleteQueue(`${exchange}:t:g`);
   await until("a publish", () => bus.publish("t", "again").then(() => true, () => false));
   await until("the event", () => seen.includes("again") && bus.healthy);
+});
+
+beside(
+  "a group is bound again after its exchange was deleted",
+  async (on, channel, { exchange }) => {
+    const seen = [];
+    const bus = await on.consumer("g", (event) => seen.push(event));
+    await channel.deleteExchange(exchange);
+    await until("a publish", () => bus.publish("t", "again").then(() => true, () => false), 10_000);
+    await until("the event", () => seen.includes("again"));
+  },
+  { claimIdleMs: 1000 },
+);
+
+beside("a new group's queue takes no event until it has stood", async (on, _, fixture) => {
+  const [publisher, seen, begunAt] = [await on.bus(), [], performance.now()];
+  const starting = on.consumer("g", (event) => seen.push(event));
+  await until("a publish", () => publisher.publish("t", 1).then(() => true, () => false));
+  assert.ok(performance.now() - begunAt >= 1000);
+  await until("the event", () => seen.length === 1);
+  await (await starting).stop();
+  // Only the first start waits.
+  const { rabbit, exchange } = fixture;
+  const brokerOptions = { newQueueWaitMs: "1h" };
+  const adapter = AmqpAdapter({ url: rabbit.urlOn(rabbit.port), exchange, brokerOptions });
+  await on.consumer("g", () => {}, { adapter });
+}, { newQueueWaitMs: undefined });
+
+beside("a batch that is larger than the usual prefetch fills", async (on) => {
+  const [bus, out] = [on.made(), spy()];
+  await on.context(
+    craft().id("r").batch({ size: 300, flushIntervalMs: 20_000 }).from(topic(bus, "t")).to(out),
+  );
+  await publishAll(bus, range(300));
+  await until("the batch", () => out.received.length > 0);
+  assert.deepEqual(out.receivedBodies(), [range(300)]);
+});
+
+beside("another program's very long header blocks nothing", async (on, channel) => {
+  await channel.assertQueue("traces");
+  // It fits as bytes, but not as escaped text.
+  const headers = { trace: Buffer.alloc(30_000, 1), region: "eu" };
+  const timestamp = Date.UTC(2026, 0, 1);
+  channel.sendToQueue("traces", Buffer.from("1"), { headers, timestamp });
+  channel.nack(await until("the message", () => channel.get("traces")));
+  const bus = await on.consumer("g", (_, { nack }) => nack(false));
+  const [{ payload, metadata, publishedAt }] = await letters(bus, 1);
+  assert.deepEqual(
+    [textOf(payload), metadata.get("region"), metadata.get("trace").slice(-5), publishedAt],
+    ["1", "eu", "[cut]", "2026-01-01T00:00:00.000Z"],
+  );
+}, { queues: { t: "traces" } });
+
+beside("an event that is too large is refused for good", async (on) => {
+  const bus = await on.consumer("g", () => {});
+  await assert.rejects(bus.publish("t", "x".repeat(2 ** 24)), { code: "RC6004", retryable: false });
+  await bus.publish("t", 1);
 });
 
 beside("processes that list dead letters at once each see all", async (on, _, fixture) => {

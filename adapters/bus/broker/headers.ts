@@ -43,13 +43,19 @@ export function headersOf(event: RawEvent, brokers: RegExp): Record<string, stri
   return headers;
 }
 
-/** Refuses a new event whose headers would leave no room for those of a dead letter. */
-export function checkSize(headers: Record<string, string>): void {
+/** How many bytes they take in a message. */
+export function sizeOf(headers: Record<string, string>): number {
   let bytes = 0;
   for (const name in headers) {
     const value = name === ESCAPED ? new TextEncoder().encode(headers[name]) : headers[name];
     bytes += name.length + value.length + 6;
   }
+  return bytes;
+}
+
+/** Refuses a new event whose headers would leave no room for those of a dead letter. */
+export function checkSize(headers: Record<string, string>): void {
+  const bytes = sizeOf(headers);
   if (bytes <= MOST_BYTES) return;
   const message = `The event's metadata takes ${bytes} bytes, and the limit is ${MOST_BYTES}.`;
   throw new RoutecraftError("RC6004", message, { suggestion: "Move some of it into the event." });
