@@ -12,7 +12,8 @@ const FAILURE =
   /"failedAt":\{"\$":"Date","v":"(.{24})"\},"step":"(\w*)"(?:,"stepId":"([\d.]*)")?,"error":\{"name":"([^"\\]*)","message":"([^"\\]*(?:\\.[^"\\]*)*)"(?:,"code":"([^"\\]*)")?(?:,"stack":"|\})/y;
 const ENDING = /\},"lastFailedAt":\{"\$":"Date","v":"(.{24})"\}\}\]$/y;
 const ENDING_LENGTH = '},"lastFailedAt":{"$":"Date","v":""}}]'.length + 24;
-const FAILED_AT = '"failedAt":';
+/** The key is searched by its end, because a search that begins with a quote stops at every string. */
+const [KEY_START, KEY_END] = ['"failed', 'At":'];
 /** A longer message could overflow the stack of the regular expression. */
 const MAX_FAILURE_CHARS = 50_000;
 
@@ -30,7 +31,9 @@ export function factsInText(text: string): LetterFacts | undefined {
   if (!ending) return undefined;
   // The body comes first and may hold a letter itself, so the letter's own key is the last.
   let at = -1;
-  for (let next; (next = text.indexOf(FAILED_AT, at + 1)) >= 0;) at = next;
+  for (let end = 0; (end = text.indexOf(KEY_END, end + 1)) >= 0;) {
+    if (text.endsWith(KEY_START, end)) at = end - KEY_START.length;
+  }
   const failure = at >= 0 && text.length - at < MAX_FAILURE_CHARS && matchAt(FAILURE, text, at);
   if (!failure) return undefined;
   const [, failedAt, step, stepId, name, message, code] = failure;
