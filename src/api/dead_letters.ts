@@ -71,7 +71,7 @@ export interface DeadLetterGroup {
   step: string;
   /** Its `stepId`, if the letters have one. */
   stepId?: string;
-  /** The error. In its message, `#` stands for each id, number and mail address. */
+  /** The error. In its message, `#` stands for each id, mail address and number but an HTTP status. */
   error: { name: string; message: string; code?: string };
   /** The oldest letter's own message. */
   example: string;

@@ -13,9 +13,12 @@ export interface LetterFacts
   lastFailedAt: string;
 }
 
-/** A word with a digit in it, an address, or a run of hex: what differs from message to message. */
+/**
+ * A word with a digit in it, an address, or a run of hex: what differs from message to message. An
+ * HTTP status stays, since a 409 may be purged where a 422 must be corrected.
+ */
 const VARIABLE =
-  /(?<![\w-])(?:[\w.+-]{1,64}@[\w.-]*\w|[a-zA-Z_-]*\d[\w-]*(?:[.:,]\d[\w-]*)*|[a-f]{8,}\b)/g;
+  /(?<![\w-])(?![1-5]\d\d\b(?<=(?:answered|HTTP|[Ss]tatus(?: code)?:?) ...))(?:[\w.+-]{1,64}@[\w.-]*\w|[a-zA-Z_-]*\d[\w-]*(?:[.:,]\d[\w-]*)*|[a-f]{8,}\b)/g;
 
 export function factsOf(letter: DeadLetter): LetterFacts {
   const { id, routeId, step, stepId, error } = letter;

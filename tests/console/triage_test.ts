@@ -44,7 +44,7 @@ chromiumTest(
       ]);
       await look(page, "routes");
       await page.getByRole("link", { name: /^Dead letters\s*5,000$/ }).click();
-      const down = page.getByRole("row", { name: /4,500 The ERP answered # to #/ });
+      const down = page.getByRole("row", { name: /4,500 The ERP answered 503 to #/ });
       await down.waitFor();
       await look(page, "causes");
 

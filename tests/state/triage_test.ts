@@ -200,3 +200,20 @@ test("a failed message whose own correlation id says alert is told of", async ()
   await appOf(durable(), craft().id("r").from(page).to(() => fail()), alertsTo(out)).build().test();
   assert.deepEqual(out.receivedBodies().map(({ count }) => count), [1]);
 });
+
+test("answers with different HTTP statuses are different causes", async () => {
+  const messages = [409, 422, 409].flatMap((status, n) => [
+    `POST /orders/${200 + n} answered ${status}.`,
+    `Request failed with status code ${status}`,
+  ]);
+  const t = appOf(durable(), craft().id("a").from(simple(messages)).to(({ body }) => fail(body)))
+    .build();
+  await t.test();
+  const groups = await t.ctx.deadLetters.summary();
+  assert.deepEqual(groups.map(({ count, error }) => `${count} ${error.message}`).sort(), [
+    "1 POST /orders/# answered 422.",
+    "1 Request failed with status code 422",
+    "2 POST /orders/# answered 409.",
+    "2 Request failed with status code 409",
+  ]);
+});
