@@ -29,6 +29,8 @@ test("letters are summed up, and listed, replayed and purged by route, error and
     ], [2, "No SKU"]]);
     assert.equal((await craft("failed", "list", "--since", "1ms")).stdout, "No dead letters.\n");
     assert.match((await craft("failed", "purge", "--since", "soon")).stderr, /--since must be/);
+    const twice = await craft("failed", "purge", "--error", "after 1", "--error", "timeout");
+    assert.match(twice.stderr, /--error is given twice/);
     const purge = await craft("failed", "purge", "--error", "sku", "--since", "1h");
     assert.equal(purge.stdout, "Deleted 4 dead letters.\n");
 

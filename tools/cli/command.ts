@@ -7,6 +7,8 @@ export class UsageError extends Error {}
 /** A flag. One with a `value`, the word that stands for it in the help, takes a string. */
 export interface Flag {
   value?: string;
+  /** Refuses it when it is given twice. Otherwise the last counts. */
+  once?: true;
   help: string;
 }
 
@@ -43,6 +45,9 @@ export function parseCall(name: string, command: Command, args: string[]): [stri
       throw new UsageError(`${rawName} needs a value: ${rawName} ${wanted}.`);
     }
     if (!wanted && value !== undefined) throw new UsageError(`${rawName} takes no value.`);
+    if (command.flags[flag].once && flag in flags) {
+      throw new UsageError(`${rawName} is given twice. Give it once.`);
+    }
     flags[flag] = value ?? true;
   }
   const [least, most] = command.arity;

@@ -10,13 +10,21 @@ import { millisecondsOf } from "../../src/kit/mod.ts";
 import { positiveDuration } from "../../src/values/duration.ts";
 import { factsOf, matcherOf } from "../../src/values/letter_groups.ts";
 import type { Letters } from "../triage/letters.ts";
-import { type Flags, UsageError } from "./command.ts";
+import { type Flag, type Flags, UsageError } from "./command.ts";
 
-export const FILTER_FLAGS = {
-  route: { value: "ID", help: "Only this route's" },
-  error: { value: "TEXT", help: "Only those with this text in the error's message, name or code" },
-  since: { value: "DURATION", help: "Only those that last failed within this time, such as 2h" },
-  cause: { value: "CAUSE", help: "Only those of this group of craft failed summary" },
+export const FILTER_FLAGS: Record<string, Flag> = {
+  route: { value: "ID", once: true, help: "Only this route's" },
+  error: {
+    value: "TEXT",
+    once: true,
+    help: "Only those with this text in the error's message, name or code",
+  },
+  since: {
+    value: "DURATION",
+    once: true,
+    help: "Only those that last failed within this time, such as 2h",
+  },
+  cause: { value: "CAUSE", once: true, help: "Only those of this group of craft failed summary" },
 };
 
 export function filterOf(flags: Flags): DeadLetterFilter {
