@@ -11,7 +11,8 @@ import { eventOf } from "./event.ts";
 import { handlerRunner } from "./handler_runner.ts";
 import { LETTER_ACCESS, type LetterAccess } from "./letter_access.ts";
 import { MemoryAdapter } from "./memory/adapter.ts";
-import { jsonCodec, loadProtobuf, protobufCodec } from "./payload.ts";
+import { jsonCodecOf, loadExactParser } from "./json_codec.ts";
+import { loadProtobuf, type PayloadCodec, protobufCodec } from "./payload.ts";
 import { bindingsOf, CONSUME_RULES, type ConsumeOptions, topicOrSchema } from "./routes.ts";
 import { type Policy, type Runner, Subscription } from "./subscription.ts";
 import type { EventBus, EventBusOptions, PublishOptions } from "./types.ts";
@@ -24,6 +25,7 @@ const RULES: Record<keyof EventBusOptions, is.Rule> = {
   middleware: is.record,
   handlerTimeout: is.either(is.positive, ["Infinity", (value) => value === Infinity]),
   drainTimeout: is.nonNegative,
+  bigint: is.flag,
   log: is.record,
 };
 
@@ -45,6 +47,7 @@ function policyOf({ middleware = {} }: EventBusOptions): Policy {
 export class Bus implements EventBus {
   readonly deadLetters: DeadEvents;
   readonly group: string | undefined;
+  readonly jsonCodec: PayloadCodec;
   readonly [LETTER_ACCESS]: LetterAccess;
   readonly #options: EventBusOptions;
   readonly #adapter: EventAdapter;
@@ -66,6 +69,7 @@ export class Bus implements EventBus {
     is.checkOptions(OWNER, options, RULES);
     this.#options = options;
     this.group = options.group;
+    this.jsonCodec = jsonCodecOf(options.bigint === true, (text) => this.#logger?.warn(text));
     this.#adapter = options.adapter ?? MemoryAdapter();
     this.#policy = policyOf(options);
     this.#routes = bindingsOf(options.routes ?? [], options.group);
@@ -75,6 +79,7 @@ export class Bus implements EventBus {
       topic: this.#policy.deadLetterTopic,
       group: this.group,
       handlers: this.#routes.bindings,
+      hasRead: (topic, group) => this.#consumers.hasRead(topic, group),
       connect: () => this.#connect(),
     };
     this.deadLetters = deadEventsOf({
@@ -129,7 +134,7 @@ export class Bus implements EventBus {
     try {
       is.checkValue("publish()", "the topic", type, topicOrSchema);
       if (typeof type === "string") {
-        return this.send(eventOf(type, jsonCodec.encode(data), options));
+        return this.send(eventOf(type, this.jsonCodec.encode(data), options));
       }
       const loading = loadProtobuf();
       if (loading) return loading.then(() => this.publish(type, data, options));
@@ -210,12 +215,14 @@ export class Bus implements EventBus {
     const { handlerTimeout = 30_000, log } = this.#options;
     const logger = createLogger(log);
     if (bindings.some(({ schema }) => schema)) await loadProtobuf();
+    if (this.#options.bigint) await loadExactParser();
     await this.#connect();
     const { signal } = this.#forced = new AbortController();
     await this.#watchBroker(this.#logger = log ? logger : holdersLogger ?? logger);
     for (const binding of bindings) {
-      const { topic } = binding;
-      const runner = handlerRunner(binding, handlerTimeout, signal, logger.child({ topic }));
+      const { topic, schema } = binding;
+      const codec = schema ? protobufCodec(schema) : this.jsonCodec;
+      const runner = handlerRunner(binding, codec, handlerTimeout, signal, logger.child({ topic }));
       await this.subscribe(topic, binding, runner, logger);
     }
   }

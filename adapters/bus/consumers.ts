@@ -28,11 +28,20 @@ export class Consumers {
     this.#running.delete(consumer);
   }
 
-  /** Whether a group's letters are this bus's. One with no groups is an operator's, and has all. */
+  /** A bus with no groups is taken for an operator's, and has every service's letters. */
+  get ownsAll(): boolean {
+    return this.#busGroup === undefined && this.#groups.size === 0;
+  }
+
+  /** Whether a group's letters are this bus's. */
   owns(topic: string, group: string | undefined): boolean {
-    if (this.#busGroup === undefined && this.#groups.size === 0) return true;
+    if (this.ownsAll) return true;
     if (group === undefined) return false;
-    return group === this.#busGroup || this.#groups.get(topic)?.has(group) === true;
+    return group === this.#busGroup || this.hasRead(topic, group);
+  }
+
+  hasRead(topic: string, group: string): boolean {
+    return this.#groups.get(topic)?.has(group) === true;
   }
 
   /** The temporary groups that it reads a topic in now. */

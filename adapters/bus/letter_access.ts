@@ -18,6 +18,8 @@ export interface LetterAccess {
   group: string | undefined;
   /** What its `routes` consume. */
   handlers: readonly { topic: string; group?: string | undefined }[];
+  /** Whether this process has read the topic in that group. */
+  hasRead(topic: string, group: string): boolean;
   /** Connects the adapter and starts no handler. `adapter.disconnect()` undoes it. */
   connect(): Promise<void>;
 }

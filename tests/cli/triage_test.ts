@@ -156,3 +156,47 @@ redisTest(
       )
     ),
 );
+
+test("given a file, purge leaves the letters of other files' routes", () =>
+  withLetters(async (folder, craft) => {
+    folder.write("a.ts", JOB.replace(', route("b")', ""));
+    const { stdout, stderr } = await craft("failed", "purge", "a.ts");
+    assert.equal(stdout, "Deleted 6 dead letters.\n");
+    assert.match(stderr, /a\.ts does not have their route: 6/);
+    const left = JSON.parse((await craft("failed", "summary", "--json")).stdout);
+    assert.deepEqual(left.map(({ routeId }) => routeId), ["b", "b"]);
+    assert.match((await craft("failed", "purge", "a.ts", "--route", "b")).stdout, /Deleted 6/);
+  }));
+
+redisTest(
+  "a purge leaves the bus's letters that are, or may be, another service's",
+  () =>
+    withRedis(({ url }) => {
+      const job = busJob(url, "ship").replace("const bus", "export const bus");
+      const [onlyBus] = job.split("export default");
+      const files = {
+        "ship.ts": job,
+        "temporary.ts": job.replace('.id("ship")', ""),
+        "publisher.ts": `${onlyBus} export default craft().from(() => 3).to(async ({ body }) => {
+          await bus.start();
+          await bus.publish("placed", body);
+          await bus.stop();
+        });`,
+        "operator.ts": onlyBus,
+      };
+      return withFolder(files, async ({ root: cwd }) => {
+        const craft = (...args) => runCraft(args, { cwd });
+        for (const name of ["publisher", "ship", "temporary"]) await craft("run", `${name}.ts`);
+        assert.match((await craft("failed", "purge", "publisher.ts")).stdout, /Deleted 0/);
+        const { stdout, stderr } = await craft("failed", "purge", "temporary.ts");
+        assert.match(stdout, /Deleted 0/);
+        assert.match(stderr, /may be another service's: 1/);
+        const all = JSON.parse((await craft("failed", "list", "operator.ts", "--json")).stdout);
+        assert.deepEqual(all.map(({ bus }) => bus.group), ["ship", undefined]);
+        assert.match(
+          (await craft("failed", "purge", "temporary.ts", all[1].id)).stdout,
+          /Deleted 1/,
+        );
+      });
+    }),
+);

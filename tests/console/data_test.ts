@@ -127,6 +127,20 @@ test("a purge takes only the letters that its confirmation counted", () =>
     assert.match((await write("start", { plan })).error, /lapsed/);
   }));
 
+test("a purge of a cause leaves a letter that has failed in another way since the question", () => {
+  let problem = "A duplicate";
+  const route = craft().id("a").from(simple([1, 2])).to(() => fail(problem));
+  return withConsole(route, async ({ t, read, write }) => {
+    const { groups: [{ cause }] } = await read("causes");
+    const { plan } = await write("plan", { action: "purge", matching: { cause } });
+    problem = "The ERP is down";
+    await t.ctx.deadLetters.replay((await t.ctx.deadLetters.list())[1].id);
+    await write("start", { plan });
+    while ((await read("overview")).job.status === "running");
+    assert.deepEqual((await t.ctx.deadLetters.list()).map(({ body }) => body), [2]);
+  });
+});
+
 test("a corrected body gets its secrets, bytes and dates back, and no search finds a secret", async () => {
   const delivered = [];
   const users = [{ name: "a", password: "first" }, { name: "b", password: "second" }];

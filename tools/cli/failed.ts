@@ -6,7 +6,7 @@ import { positive } from "../../src/options.ts";
 import type { Letter } from "../triage/bus_letters.ts";
 import { countOf, endedOf, type Group, Letters, type Replayed } from "../triage/letters.ts";
 import { type Command, type Flags, UsageError } from "./command.ts";
-import { chosenIds, FILTER_FLAGS, filterOf, targetAndIds } from "./letter_choice.ts";
+import { choose, FILTER_FLAGS, filterOf, targetAndIds } from "./letter_choice.ts";
 import { showProgress } from "./progress.ts";
 import { CONTEXT_FLAGS, STATE_FLAGS } from "./set_up.ts";
 import { onSignals } from "./signals.ts";
@@ -132,12 +132,13 @@ export const FAILED_COMMANDS: Record<string, Command> = {
       using(target, flags, async (context) => {
         const rate = rateOf(flags);
         const all = new Letters(context);
-        const ids = await chosenIds(all, named, filterOf(flags));
+        const choice = await choose(all, named, filterOf(flags));
+        const { ids } = choice;
         let soFar: Replayed = { replayed: 0, failed: 0, skipped: 0 };
         const { result, stopped } = await withProgress(
           context,
           () => `${endedOf(soFar)} of ${ids.length}: ${replayLine(soFar)}`,
-          (signal) => all.replay(ids, { rate, signal, onProgress: (now) => soFar = now }),
+          (signal) => all.replay(choice, { rate, signal, onProgress: (now) => soFar = now }),
           (reason) => context.stop(reason),
         );
         const { failed, skipped } = result;
@@ -160,7 +161,18 @@ export const FAILED_COMMANDS: Record<string, Command> = {
       const [target, named] = targetAndIds(operands);
       return using(target, flags, async (context) => {
         const all = new Letters(context);
-        const ids = await chosenIds(all, named, filterOf(flags));
+        // The files of a folder share a store. --route and --cause name a route, which may have gone.
+        const isForFile = target !== undefined && !flags.route && !flags.cause;
+        const choice = await choose(
+          all,
+          named,
+          filterOf(flags),
+          ({ bus, routeId }) =>
+            isForFile && !bus && !context.getRoute(routeId)
+              ? `${target} does not have their route`
+              : undefined,
+        );
+        const { ids } = choice;
         const asks = ids.length > 0 && process.stdin.isTTY && !flags.yes;
         if (asks && !await confirm(`Delete ${letters(ids.length)} for good?`)) {
           return print("Nothing was deleted."), 1;
@@ -169,7 +181,7 @@ export const FAILED_COMMANDS: Record<string, Command> = {
         const { result } = await withProgress(
           context,
           () => `${soFar} of ${ids.length} deleted`,
-          (signal) => all.purge(ids, { signal, onProgress: (now) => soFar = now }),
+          (signal) => all.purge(choice, { signal, onProgress: (now) => soFar = now }),
         );
         print(`Deleted ${letters(result)}.`);
         return 0;

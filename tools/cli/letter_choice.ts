@@ -9,7 +9,8 @@ import { noSuchLetter, show } from "../../src/errors.ts";
 import { millisecondsOf } from "../../src/kit/mod.ts";
 import { positiveDuration } from "../../src/values/duration.ts";
 import { factsOf, matcherOf } from "../../src/values/letter_groups.ts";
-import type { Letters } from "../triage/letters.ts";
+import type { Letter } from "../triage/bus_letters.ts";
+import { type Choice, type Letters, OWNER_UNKNOWN } from "../triage/letters.ts";
 import { type Flag, type Flags, UsageError } from "./command.ts";
 
 export const FILTER_FLAGS: Record<string, Flag> = {
@@ -44,19 +45,31 @@ export function targetAndIds(operands: string[]): [target: string | undefined, i
   return existsSync(first) || /\.m?[jt]s$/.test(first) ? [first, rest] : [undefined, operands];
 }
 
-/** The ids to act on. Named ones are all looked up first, so a mistyped id changes nothing. */
-export async function chosenIds(
+/**
+ * The letters to act on. Named ones are all looked up first, so a mistyped id changes nothing.
+ * Of the others, it leaves those for which `whyNot` gives a reason, and says so.
+ */
+export async function choose(
   letters: Letters,
   named: string[],
   filter: DeadLetterFilter,
-): Promise<string[]> {
+  whyNot?: (letter: Letter) => string | undefined,
+): Promise<Choice> {
   const ids: string[] = [];
-  if (named.length === 0) { for await (const { id } of letters.walk(filter)) ids.push(id); }
+  const left = new Map<string, number>();
+  for await (const letter of named.length === 0 ? letters.walk(filter) : []) {
+    const reason = letter.bus?.ownerUnknown ? OWNER_UNKNOWN : whyNot?.(letter);
+    if (reason) left.set(reason, (left.get(reason) ?? 0) + 1);
+    else ids.push(letter.id);
+  }
+  for (const [reason, count] of left) {
+    console.error(`Left alone, because ${reason}: ${count}. To take those, name them.`);
+  }
   const matches = matcherOf(filter);
   for (const id of new Set(named)) {
     const letter = await letters.get(id);
     if (!letter) throw noSuchLetter(id);
     if (matches(factsOf(letter))) ids.push(id);
   }
-  return ids;
+  return { ids, filter };
 }

@@ -1,6 +1,6 @@
 import { RoutecraftError } from "../../src/errors.ts";
 import { errorView } from "../../src/logging/preview.ts";
-import { endedOf, type Letters, type Replayed } from "../triage/letters.ts";
+import { type Choice, endedOf, type Letters, type Replayed } from "../triage/letters.ts";
 
 /** How many confirmations may be open at once, in different tabs. */
 const MOST_PLANS = 8;
@@ -18,11 +18,11 @@ export interface Job {
   error?: string;
 }
 
-/** Runs one replay or purge at a time. It takes exactly the letters that its confirmation counted. */
+/** Runs one replay or purge at a time. It takes no letter that its confirmation did not count. */
 export class Jobs {
   /** The one that runs, or the last. */
   current: Job | undefined;
-  readonly #plans = new Map<string, { action: Action; ids: string[] }>();
+  readonly #plans = new Map<string, Choice & { action: Action }>();
   readonly #letters: Letters;
   readonly #onEnd: () => void;
   #stopping = new AbortController();
@@ -33,9 +33,9 @@ export class Jobs {
   }
 
   /** Gives the id that starts it. */
-  plan(action: Action, ids: string[]): string {
+  plan(action: Action, choice: Choice): string {
     const id = crypto.randomUUID();
-    this.#plans.set(id, { action, ids });
+    this.#plans.set(id, { action, ...choice });
     if (this.#plans.size > MOST_PLANS) this.#plans.delete(this.#plans.keys().next().value!);
     return id;
   }
@@ -50,7 +50,7 @@ export class Jobs {
     this.#plans.delete(id);
     this.#stopping = new AbortController();
     this.current = { id, action: plan.action, total: plan.ids.length, done: 0, status: "running" };
-    return this.#run(this.current, plan.ids, rate);
+    return this.#run(this.current, plan, rate);
   }
 
   stop(): void {
@@ -59,14 +59,14 @@ export class Jobs {
     this.#stopping.abort();
   }
 
-  async #run(job: Job, ids: string[], rate: number | undefined): Promise<void> {
+  async #run(job: Job, choice: Choice, rate: number | undefined): Promise<void> {
     const { signal } = this.#stopping;
     const onProgress = (result: Replayed): unknown =>
       Object.assign(job, { result, done: endedOf(result) });
     try {
       if (job.action === "purge") {
-        await this.#letters.purge(ids, { signal, onProgress: (count) => job.done = count });
-      } else onProgress(await this.#letters.replay(ids, { rate, signal, onProgress }));
+        await this.#letters.purge(choice, { signal, onProgress: (count) => job.done = count });
+      } else onProgress(await this.#letters.replay(choice, { rate, signal, onProgress }));
       job.status = signal.aborted && job.done < job.total ? "stopped" : "finished";
     } catch (error) {
       job.status = "failed";

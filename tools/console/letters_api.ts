@@ -5,7 +5,7 @@ import * as is from "../../src/options.ts";
 import { dataText } from "../../src/state/codec.ts";
 import { causeOf, factsOf } from "../../src/values/letter_groups.ts";
 import type { Letter } from "../triage/bus_letters.ts";
-import { countOf, type Group } from "../triage/letters.ts";
+import { type Choice, countOf, type Group, OWNER_UNKNOWN } from "../triage/letters.ts";
 import { editableOf } from "./correction.ts";
 import type { Action } from "./jobs.ts";
 import { type Call, type Knowledge, prepareToRun } from "./knowledge.ts";
@@ -54,10 +54,15 @@ async function* matching(known: Knowledge, input: Input, after?: string): AsyncI
   }
 }
 
-async function idsMatching(known: Knowledge, input: Input): Promise<string[]> {
+/** `left` counts those that only a tick may take. */
+async function allMatching(known: Knowledge, input: Input): Promise<Choice & { left: number }> {
   const ids = [];
-  for await (const { id } of matching(known, input)) ids.push(id);
-  return ids;
+  let left = 0;
+  for await (const { id, bus } of matching(known, input)) {
+    if (bus?.ownerUnknown) left++;
+    else ids.push(id);
+  }
+  return { ids, filter: { cause: textOf(input.cause) }, left };
 }
 
 function rowOf(
@@ -130,10 +135,13 @@ export const LETTER_WRITES: Record<string, Call> = {
   async plan(known, { action, ids, matching }) {
     is.checkValue(OWNER, "action", action, is.oneOf("replay", "purge"));
     if (!is.isRecord(matching)) is.checkValue(OWNER, "ids", ids, is.texts);
-    const chosen = is.isRecord(matching)
-      ? await idsMatching(known, matching)
-      : [...new Set(ids as string[])];
-    return { plan: known.jobs.plan(action as Action, chosen), count: chosen.length };
+    const { left, ...choice } = is.isRecord(matching)
+      ? await allMatching(known, matching)
+      : { ids: [...new Set(ids as string[])], left: 0 };
+    const note = left > 0
+      ? `Left alone, because ${OWNER_UNKNOWN}: ${left}. To take those, tick them.`
+      : undefined;
+    return { plan: known.jobs.plan(action as Action, choice), count: choice.ids.length, note };
   },
 
   async start(known, { plan, rate, action }) {
@@ -157,7 +165,7 @@ export const LETTER_WRITES: Record<string, Call> = {
     }
     await prepareToRun(known);
     const replaying = body === undefined
-      ? letters.replay([letter.id], {})
+      ? letters.replay({ ids: [letter.id] }, {})
       : context.deadLetters.replay(letter.id, { body });
     return await replaying.finally(() => recent.clear());
   },

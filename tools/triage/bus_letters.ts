@@ -1,7 +1,7 @@
 import { type DeadEvent, letterOf, originOf } from "../../adapters/bus/dead_letters.ts";
 import type { StoredEvent } from "../../adapters/bus/adapter.ts";
 import type { LetterAccess } from "../../adapters/bus/letter_access.ts";
-import { jsonCodec } from "../../adapters/bus/payload.ts";
+import { jsonCodec } from "../../adapters/bus/json_codec.ts";
 import type { DeadLetter, DeadLetterFilter } from "../../src/api/dead_letters.ts";
 import { factsOf, matcherOf } from "../../src/values/letter_groups.ts";
 
@@ -14,8 +14,11 @@ export interface Consumer {
   routeId?: string;
 }
 
-/** A letter of a route or of a bus. `bus` says where one of a bus failed. */
-export type Letter = DeadLetter & { bus?: { topic: string; group: string | undefined } };
+/** A letter of a route or of a bus. */
+export type Letter = DeadLetter & {
+  /** Where a bus's letter failed. With `ownerUnknown`, that may have been in another service. */
+  bus?: { topic: string; group: string | undefined; ownerUnknown?: true };
+};
 
 function bodyOf({ payload }: DeadEvent): unknown {
   try {
@@ -30,11 +33,11 @@ export class BusLetters {
   /** What its ids begin with. */
   readonly prefix: string;
   readonly #access: LetterAccess;
-  readonly #consumers: Consumer[];
+  readonly #consumers: Consumer[] | "all";
   #connected: Promise<void> | undefined;
 
-  /** With no `consumers` given, as for a bus that an operator exports to look, it has every letter. */
-  constructor(prefix: string, access: LetterAccess, consumers: Consumer[]) {
+  /** With `"all"`, as for a bus that an operator exports to look, it has every group's letters. */
+  constructor(prefix: string, access: LetterAccess, consumers: Consumer[] | "all") {
     this.prefix = prefix;
     this.#access = access;
     this.#consumers = consumers;
@@ -98,9 +101,15 @@ export class BusLetters {
   #ownLetterOf(stored: StoredEvent): Letter | undefined {
     const event = letterOf(stored);
     const { eventType: topic, group, error, attempts } = event;
-    const consumer = this.#consumers.find((each) => each.topic === topic && each.group === group);
-    const hasAll = this.#consumers.length === 0 && this.#access.group === undefined;
-    if (!consumer && !hasAll && (!group || group !== this.#access.group)) return undefined;
+    const [consumers, access] = [this.#consumers, this.#access];
+    const hasAll = consumers === "all";
+    const consumer = hasAll
+      ? undefined
+      : consumers.find((each) => each.topic === topic && each.group === group);
+    if (!consumer && !hasAll && (!group || group !== access.group)) return undefined;
+    // A temporary group's name is random, so only the process that read in it knows it for its own.
+    const ownerUnknown = !hasAll && !group && access.adapter.durable &&
+      !access.hasRead(topic, originOf(stored).temporaryGroup ?? "");
     const failedAt = isNaN(+event.failedAt) ? new Date(event.publishedAt) : event.failedAt;
     return {
       version: 1,
@@ -114,7 +123,7 @@ export class BusLetters {
       attempts: attempts || 1,
       failedAt,
       lastFailedAt: failedAt,
-      bus: { topic, group },
+      bus: { topic, group, ...ownerUnknown && { ownerUnknown } },
     };
   }
 }

@@ -29,14 +29,15 @@ export function busesOf(context: CraftContext): BusLetters[] {
       if (publisher) consumersOf(publisher.access);
     }
   }
-  // A bus that routes only publish to has no letters of its own, and must not be given those of others.
-  const publishers = [...found].filter(([{ group }, all]) => !group && all.length === 0);
   for (const value of context.getStore(EXPORTS) as unknown[] | undefined ?? []) {
     const access = marked<LetterAccess>(value);
     if (access?.adapter) consumersOf(access);
   }
-  for (const [access] of publishers) found.delete(access);
-  return [...found].map(([access, all], at) =>
-    new BusLetters(`bus${at ? at + 1 : ""}:`, access, all)
-  );
+  // A bus that nothing consumes has no letters of its own. Beside routes it is there to be published
+  // to, and must not be given those of others. Alone in a file, it is an operator's view of them all.
+  const isOperators = context.getRoutes().length === 0;
+  return [...found]
+    .map(([access, all]) => [access, access.group || all.length > 0 ? all : "all"] as const)
+    .filter(([, consumers]) => consumers !== "all" || isOperators)
+    .map(([access, consumers], at) => new BusLetters(`bus${at ? at + 1 : ""}:`, access, consumers));
 }

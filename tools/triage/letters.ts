@@ -18,6 +18,15 @@ export type Replayed = ReplayResult & { requeued?: number };
 export type Group = DeadLetterGroup & { bus?: true };
 type Filter = Omit<DeadLetterFilter, "ids">;
 
+/** The letters that a replay or a purge takes. One that no longer fits `filter` by then is left. */
+export interface Choice {
+  ids: readonly string[];
+  filter?: Filter;
+}
+
+/** Why a replay or a purge by filter leaves the letters that are marked `ownerUnknown`. */
+export const OWNER_UNKNOWN = "they failed in a temporary group, which may be another service's";
+
 export const countOf = (groups: readonly Group[]): number =>
   groups.reduce((sum, { count }) => sum + count, 0);
 
@@ -76,14 +85,18 @@ export class Letters {
 
   /** Letters that have gone since they were listed are passed over. */
   async replay(
-    ids: readonly string[],
+    { ids, filter }: Choice,
     { rate, signal = new AbortController().signal, onProgress }:
       & Pick<ReplayOptions, "rate" | "signal">
       & { onProgress?(result: Replayed): void },
   ): Promise<Replayed> {
     const own = ids.filter((id) => !this.#busOf(id));
     const result: Replayed = own.length > 0
-      ? await this.#context.deadLetters.replay({ ids: own }, { rate, signal, onProgress })
+      ? await this.#context.deadLetters.replay({ ...filter, ids: own }, {
+        rate,
+        signal,
+        onProgress,
+      })
       : { replayed: 0, failed: 0, skipped: 0 };
     const awaitTurn = pacer(rate, signal);
     for (const id of ids.filter((id) => this.#busOf(id))) {
@@ -95,9 +108,12 @@ export class Letters {
     return result;
   }
 
-  async purge(ids: readonly string[], { signal, onProgress }: PurgeOptions): Promise<number> {
+  async purge({ ids, filter }: Choice, { signal, onProgress }: PurgeOptions): Promise<number> {
     const own = ids.filter((id) => !this.#busOf(id));
-    let purged = await this.#context.deadLetters.purge({ ids: own }, { signal, onProgress });
+    let purged = await this.#context.deadLetters.purge({ ...filter, ids: own }, {
+      signal,
+      onProgress,
+    });
     for (const id of ids) {
       if (signal?.aborted) break;
       if (!await this.#busOf(id)?.remove(id)) continue;

@@ -32,7 +32,9 @@ export function jobParts(job) {
     ? replayText(result)
     : `${plural(done, "dead letter")} deleted.`;
   const left = isOver && done < total &&
-    ` ${number(total - done)} ${status === "finished" ? "had gone already" : "not reached"}.`;
+    ` ${number(total - done)} ${
+      status === "finished" ? "had gone or changed meanwhile" : "not reached"
+    }.`;
   return h(
     "section.card.job",
     { "aria-label": "Progress" },
@@ -52,20 +54,20 @@ export function jobParts(job) {
 async function confirmAndStart(action, { id, selection, cause, route, search }) {
   const ids = id ? [id] : selection && [...selected];
   const which = ids ? { ids } : { matching: { cause, route, search } };
-  const { plan, count } = await call("plan", { body: { action, ...which } });
-  if (count === 0) return "There are no such letters any more.";
+  const { plan, count, note } = await call("plan", { body: { action, ...which } });
+  if (count === 0) return note ?? "There are no such letters any more.";
   const letters = plural(count, "dead letter");
   const answer = await ask(
     action === "purge"
       ? {
         title: `Purge ${letters}?`,
-        text: "What is purged is deleted for good, and is never delivered.",
+        text: ["What is purged is deleted for good, and is never delivered. ", note],
         confirm: `Purge ${number(count)}`,
         danger: true,
       }
       : {
         title: `Replay ${letters}?`,
-        text: "Each runs through today's route, to its real destinations.",
+        text: ["Each runs through today's route, to its real destinations. ", note],
         fields: field(
           "Letters a second",
           h("input", {
