@@ -141,6 +141,24 @@ test("a purge of a cause leaves a letter that has failed in another way since th
   });
 });
 
+test("a search finds what the table shows, and no letter by chance of a random id", () => {
+  const random = "bf8b977a-49ed-4959-9a90-3bafa6bf4666";
+  const source = async (_context, handler) => {
+    await handler({ id: "A-49" }, { "routecraft.correlation_id": "first", file: "may.csv" });
+    await handler({ id: "B-7" }, { "routecraft.correlation_id": random, token: "hunter2" });
+  };
+  return withConsole(craft().id("a").from(source).to(() => fail()), async ({ read }) => {
+    const found = async (search) =>
+      (await read("letters", { search })).letters.map(({ body }) => JSON.parse(body).id).join();
+    const [{ id }] = (await read("letters")).letters;
+    const searches = ["a-49", '"id": "B-7"', "MAY.csv", random, id, "route", "hunter2"];
+    assert.deepEqual(
+      await Promise.all(searches.map(found)),
+      ["A-49", "B-7", "A-49", "B-7", "A-49", "", ""],
+    );
+  });
+});
+
 test("a corrected body gets its secrets, bytes and dates back, and no search finds a secret", async () => {
   const delivered = [];
   const users = [{ name: "a", password: "first" }, { name: "b", password: "second" }];

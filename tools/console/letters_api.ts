@@ -2,18 +2,16 @@ import { noSuchLetter, RoutecraftError } from "../../src/errors.ts";
 import { HeadersKeys } from "../../src/headers.ts";
 import { cut, errorView, previewer } from "../../src/logging/preview.ts";
 import * as is from "../../src/options.ts";
-import { dataText } from "../../src/state/codec.ts";
 import { causeOf, factsOf } from "../../src/values/letter_groups.ts";
 import type { Letter } from "../triage/bus_letters.ts";
 import { type Choice, countOf, type Group, OWNER_UNKNOWN } from "../triage/letters.ts";
 import { editableOf } from "./correction.ts";
 import type { Action } from "./jobs.ts";
 import { type Call, type Knowledge, prepareToRun } from "./knowledge.ts";
+import { searchFor, WHOLE_CHARS } from "./letter_search.ts";
 
 const PAGE = 100;
 const MOST_GROUPS = 200;
-/** How much of a body a letter's own page shows, and a search looks through. */
-const WHOLE_CHARS = 200_000;
 const OWNER = "The request";
 
 type Input = Record<string, unknown>;
@@ -33,22 +31,11 @@ export function causesOf(
   });
 }
 
-/** A search sees only what the page would show, so that it cannot be used to guess a secret. */
-function searchFor(wanted: string, { context }: Knowledge): (letter: Letter) => boolean {
-  const text = wanted.toLowerCase();
-  const escaped = JSON.stringify(text).slice(1, -1);
-  const preview = previewer(WHOLE_CHARS, context.config.log?.redact);
-  const hasIt = (json = ""): boolean => json.toLowerCase().includes(escaped);
-  return ({ id, error, body, headers }) =>
-    `${id}\n${error.message}`.toLowerCase().includes(text) ||
-    (hasIt(dataText([body, headers])) && (hasIt(preview(body)) || hasIt(preview({ headers }))));
-}
-
 async function* matching(known: Knowledge, input: Input, after?: string): AsyncIterable<Letter> {
   const [cause, routeId, search] = [input.cause, input.route, input.search].map(textOf);
   const group = cause && (await causesOf(known)).groups.find((each) => each.cause === cause);
   const only = group ? group.bus ? "bus" : "routes" : undefined;
-  const fits = search ? searchFor(search, known) : () => true;
+  const fits = search ? searchFor(search, known.context.config.log?.redact) : () => true;
   for await (const letter of known.letters.walk({ cause, routeId }, { after, only })) {
     if (fits(letter)) yield letter;
   }
