@@ -131,6 +131,15 @@ export function deadEventsOf({ adapter, topic, consumers, warn }: LetterStore): 
         `this bus's. To ${method} those, give their ids.`,
     );
   };
+  const warnOfAll = (letters: Origin[]): void => {
+    const groups = [...new Set(letters.flatMap(({ group }) => group ?? []))];
+    if (groups.length === 0) return;
+    warn(
+      "This bus has no group and no consumer, so deadLetters.purge() deletes the letters of every " +
+        `service on the broker: those of ${groups.slice(0, 20).map(show).join(", ")}. ` +
+        "To purge fewer, give the bus a group, or give ids.",
+    );
+  };
 
   return {
     async list(options = {}) {
@@ -161,7 +170,9 @@ export function deadEventsOf({ adapter, topic, consumers, warn }: LetterStore): 
     },
     async purge(ids) {
       let others = 0, purged = 0;
-      for (const letter of await select(ids)) {
+      const letters = await select(ids);
+      if (ids === undefined && consumers.ownsAll) warnOfAll(letters);
+      for (const letter of letters) {
         const group = letter.group ?? letter.temporaryGroup;
         if (ids === undefined && !consumers.owns(letter.topic, group)) others++;
         else if (await adapter().remove(topic, letter.id)) purged++;

@@ -4,7 +4,7 @@ import { nextTurn, onNextTurn } from "../../src/platform/turn.ts";
 import { withTimeout } from "../../src/resilience/timeout.ts";
 import { isThenable } from "../../src/values/maybe_promise.ts";
 import type { Delivery } from "./adapter.ts";
-import { jsonCodec, type PayloadCodec, protobufCodec } from "./payload.ts";
+import type { PayloadCodec } from "./payload.ts";
 import type { Binding, EventContext } from "./routes.ts";
 import type { Runner, Subscription } from "./subscription.ts";
 
@@ -78,12 +78,12 @@ class Call implements EventContext {
 
 /** Calls a handler for one event at a time. `forced` aborts when a stop has waited long enough. */
 export function handlerRunner(
-  { topic, schema, handler }: Binding,
+  { topic, handler }: Binding,
+  codec: PayloadCodec,
   timeoutMs: number,
   forced: AbortSignal,
   logger: Logger,
 ): Runner {
-  const codec: PayloadCodec = schema ? protobufCodec(schema) : jsonCodec;
   const what = `The handler of ${show(topic)}`;
   let unwatched: (() => void) | undefined;
   let checking = false;

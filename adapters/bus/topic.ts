@@ -7,7 +7,7 @@ import { Bus } from "./bus.ts";
 import { eventOf } from "./event.ts";
 import { metadataOf } from "./headers.ts";
 import { LETTER_ACCESS, type TopicUse } from "./letter_access.ts";
-import { jsonCodec, loadProtobuf, protobufCodec } from "./payload.ts";
+import { loadProtobuf, protobufCodec } from "./payload.ts";
 import type { DescMessage, MessageInitShape, MessageShape } from "./protobuf_types.ts";
 import { CONSUME_RULES, type ConsumeOptions, topicOrSchema } from "./routes.ts";
 import { topicSource } from "./topic_source.ts";
@@ -65,7 +65,7 @@ export function topic(
   });
   const bus = given as Bus;
   const address = typeof type === "string" ? type : options.topic ?? schema?.typeName;
-  const codec = schema ? protobufCodec(schema) : jsonCodec;
+  const codec = schema ? protobufCodec(schema) : bus.jsonCodec;
   const { key, eventId, metadata } = options as TopicOptions;
   let unconfirmed = 0;
   let room: Deferred<void> | undefined;

@@ -29,6 +29,8 @@ export interface EventBusOptions {
   handlerTimeout?: number;
   /** How many milliseconds `stop()` waits for handlers before it aborts them. Default 30,000. */
   drainTimeout?: number;
+  /** Whether JSON events carry integers beyond 2^53, as bigints. By default those are rounded. */
+  bigint?: boolean;
   /** Where the failures of handlers are logged, as for a context. */
   log?: LogConfig;
 }

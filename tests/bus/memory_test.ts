@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { craft, simple } from "@waycraft/waycraft";
+import { craft, http, simple } from "@waycraft/waycraft";
 import { createEventBus, MemoryAdapter, topic } from "@waycraft/waycraft/bus";
 import { spy, testContext } from "@waycraft/waycraft/testing";
+import { reply, withPeer } from "../http/peer.ts";
 import { latch, turns, withFakeTime } from "../support/fake_time.ts";
 import { until } from "../support/peers.ts";
 import { fail, recordingLogger } from "../support/routes.ts";
@@ -179,4 +180,49 @@ test("options are checked when things are built", () => {
     [topic(bus, "t").address, topic(bus, OrderPlacedSchema).address],
     ["t", "shop.v1.OrderPlaced"],
   );
+});
+
+test("a long integer is kept with bigint, and else is warned of once", () => {
+  const [adapter, logger, id] = [MemoryAdapter(), recordingLogger(), 9123456789012345671n];
+  return withBuses({ adapter }, async (on) => {
+    const [rounded, exact] = [[], spy()];
+    const plain = await on.consumer("g", (event) => rounded.push(event), { log: { logger } });
+    const bus = await on.bus({ bigint: true });
+    await on.context(craft().id("r").from(topic(bus, "t")).to(exact));
+    await plain.publish("t", { id: String(id), n: 2 ** 53 - 1 });
+    await until("the first", () => rounded.length === 1);
+    assert.deepEqual(logger.warnings(), []);
+    await publishAll(bus, [{ ids: [id, 1] }, -id]);
+    await until("the rest", () => rounded.length + exact.received.length === 6);
+    assert.deepEqual(exact.receivedBodies().slice(1), [{ ids: [id, 1] }, -id]);
+    assert.deepEqual(rounded.slice(1), [{ ids: [Number(id), 1] }, Number(-id)]);
+    assert.deepEqual(logger.warnings().map((text) => /bigint: true/.test(text)), [true]);
+    await assert.rejects(plain.publish("t", id), { code: "RC6007", message: /bigint: true/ });
+  });
+});
+
+inMemory(
+  "an event that holds an HTTP reply has neither its key nor its cookies",
+  (on) =>
+    withPeer(reply(200, { "set-cookie": "sid=hunter2" }, "found"), async ({ url }) => {
+      const seen = [];
+      const bus = await on.consumer("g", (event) => seen.push(event));
+      await on.context(
+        craft().from(simple([{ n: 1 }])).enrich(http({ url, query: { api_key: "hunter2" } }))
+          .to(topic(bus, "t")),
+      );
+      const [event] = await until("the event", () => seen.length > 0 && seen);
+      assert.deepEqual([event.n, event.body, event.url], [1, "found", `${url}/`]);
+      assert.doesNotMatch(JSON.stringify(event), /hunter2/);
+    }),
+);
+
+inMemory("a bus with no groups says whose letters it purges", async (on) => {
+  const logger = recordingLogger();
+  for (const group of ["billing", "stock"]) await on.consumer(group, (_, { nack }) => nack(false));
+  const operator = await on.bus({ log: { logger } });
+  await operator.publish("t", 1);
+  await letters(operator, 2);
+  assert.equal(await operator.deadLetters.purge(), 2);
+  assert.match(logger.warnings().join(), /every service .* "billing", "stock"/);
 });
