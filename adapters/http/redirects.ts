@@ -5,6 +5,11 @@ import { marksSecret } from "./credentials.ts";
 const MAX_REDIRECTS = 20;
 const BODY_HEADER = /^content-(type|length|encoding|language|location)$/;
 
+const afterTaken = new WeakSet<Response>();
+
+/** Whether the server took the request and sent it on to a page, of which this is the reply. */
+export const isAfterTaken = (response: Response): boolean => afterTaken.has(response);
+
 export function isRedirect({ status, headers }: Response): boolean {
   return [301, 302, 303, 307, 308].includes(status) && headers.has("location");
 }
@@ -32,6 +37,7 @@ export async function fetchFollowing(
   let { method = "GET", body, headers } = init;
   for (let count = 0; count <= MAX_REDIRECTS; count++) {
     const response = await fetchOnce(url, { ...init, method, body, headers, redirect: "manual" });
+    if (method !== (init.method ?? "GET")) afterTaken.add(response);
     const next = isRedirect(response) && locationOf(response, url);
     const { status } = response;
     if (!next || (status === 301 && method === "POST")) return response;

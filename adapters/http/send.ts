@@ -3,7 +3,7 @@ import { fieldOf, messageOf, RoutecraftError } from "../../src/errors.ts";
 import { abortable } from "../../src/kit/mod.ts";
 import { fetchOnce } from "../../src/platform/fetch_once.ts";
 import type { HttpOptions, HttpResult } from "./client_options.ts";
-import { fetchFollowing } from "./redirects.ts";
+import { fetchFollowing, isAfterTaken } from "./redirects.ts";
 import { type Call, resultOf } from "./reply.ts";
 
 interface Outgoing {
@@ -50,7 +50,7 @@ export async function request(
 
   if (auth) await authorize();
   let response = await guarded(send());
-  if (auth && response.status === 401) {
+  if (auth && response.status === 401 && !isAfterTaken(response)) {
     response.body?.cancel().catch(() => {});
     await authorize(headers.get("authorization")!);
     if (body instanceof ReadableStream) {

@@ -77,3 +77,17 @@ test("a header that marks a secret follows within its origin, and not to another
     assert.deepEqual(arrived(requests[2]), Object.keys(plain));
   });
 });
+
+test("a POST that was taken is not sent again for a 401 of the page after it", async () => {
+  for (const [status, methods] of [[303, "POST GET"], [307, "POST POST POST POST"]]) {
+    const answer = (response, { url }) =>
+      reply(url === "/" ? status : 401, { location: "/receipt" })(response);
+    await withPeer(answer, async ({ url, requests }) => {
+      const { error } = await call({ url, ...ORDER, auth: { authorization: () => "Bearer t" } });
+      assert.equal(
+        `${error.code} ${requests.map(({ method }) => method).join(" ")}`,
+        `RC5012 ${methods}`,
+      );
+    });
+  }
+});
