@@ -174,7 +174,10 @@ test("a corrected body gets its secrets, bytes and dates back, and no search fin
       assert.doesNotMatch(JSON.stringify(letter), /second/);
       const { text } = letter.editable;
       for (
-        const [wrong, why] of [["{", /not JSON/], [text.replace("1]", "1]x"), /mark/], [
+        const [wrong, why] of [["{", /not JSON/], ["[12345678901234567891]", /too long/], [
+          text.replace("1]", "1]x"),
+          /mark/,
+        ], [
           text.replace("1970-01", "1970-13"),
           /no date/,
         ]]

@@ -145,7 +145,10 @@ chromiumTest("parked messages are counted at their wait, notified, woken and can
       await page.getByRole("link", { name: "approval" }).click();
       const row = (id) => page.getByRole("row").filter({ hasText: `"id": "${id}"` });
       await row("a").getByRole("button", { name: "Notify" }).click();
-      await page.getByLabel("Value, as JSON").fill('{ "ok": true }');
+      const value = page.getByLabel("Value, as JSON");
+      await value.fill("12345678901234567891");
+      assert.match(await value.evaluate((it) => it.validationMessage), /too long/);
+      await value.fill('{ "ok": true }');
       await page.getByRole("dialog").getByRole("button", { name: "Notify" }).click();
       await row("a").waitFor({ state: "detached" });
       for (const [id, verb] of [["b", "Wake"], ["c", "Cancel"]]) {

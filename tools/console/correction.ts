@@ -25,6 +25,20 @@ export interface Editable {
 const isNested = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null;
 
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+
+/** A long number of the original is written as it is held, so only a typed one is refused. */
+function parseExactly(json: string): unknown {
+  const value = JSON.parse(json);
+  for (const [token] of json.matchAll(STRING_OR_NUMBER)) {
+    if (!/^-?\d{16,}$/.test(token) || String(Number(token)) === token) continue;
+    throw new Error(
+      `${token} is too long to keep exactly. Put it in quotes, or write { "$": "bigint", "v": "${token}" }`,
+    );
+  }
+  return value;
+}
+
 function mapped(value: object, each: (item: unknown, key: string) => unknown): unknown {
   if (Array.isArray(value)) return value.map((item, at) => each(item, String(at)));
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, each(item, key)]));
@@ -74,7 +88,7 @@ export function editableOf(
     isText: false,
     bodyOf(text) {
       try {
-        return decodeValue(JSON.stringify([version, unmask(JSON.parse(text))]));
+        return decodeValue(JSON.stringify([version, unmask(parseExactly(text))]));
       } catch (error) {
         const problem = messageOf((error as Error).cause ?? error);
         throw badOption(

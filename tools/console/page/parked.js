@@ -1,4 +1,4 @@
-import { call } from "./client.js";
+import { call, parseTyped } from "./client.js";
 import { ask } from "./dialog.js";
 import { h } from "./dom.js";
 import {
@@ -156,10 +156,10 @@ export const parkedActions = {
     );
     json.oninput = () => {
       try {
-        JSON.parse(json.value);
+        parseTyped(json.value);
         json.setCustomValidity("");
       } catch ({ message }) {
-        json.setCustomValidity(`This is not JSON: ${message}`);
+        json.setCustomValidity(`This cannot be sent as JSON: ${message}`);
       }
     };
     const answer = await ask({

@@ -1,4 +1,4 @@
-import { call } from "./client.js";
+import { call, parseTyped } from "./client.js";
 import { h } from "./dom.js";
 import { badge, bodyBox, code, empty, errorBox, field, heading, link, select } from "./parts.js";
 
@@ -53,7 +53,7 @@ export function sendView(_query, { routes }) {
 export async function send({ endpoint, body }) {
   let parsed;
   try {
-    parsed = body.trim() ? JSON.parse(body) : undefined;
+    parsed = body.trim() ? parseTyped(body) : undefined;
   } catch ({ message }) {
     return void (answer = { error: { name: "The body is not JSON.", message } });
   }
