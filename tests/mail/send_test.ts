@@ -3,7 +3,7 @@ import { symlinkSync } from "node:fs";
 import { createServer } from "node:http";
 import { test } from "node:test";
 import { inspect } from "node:util";
-import { craft, direct } from "@waycraft/waycraft";
+import { craft, direct, memoryState, simple } from "@waycraft/waycraft";
 import { mail, smtp } from "@waycraft/waycraft/mail";
 import { loopbackCertificate, openssl } from "../support/certificate.ts";
 import { latch } from "../support/fake_time.ts";
@@ -135,6 +135,30 @@ test("those who were refused for now get the same message later, and nobody gets
       [body.cc],
     ]);
   }));
+
+for (const way of ["a durable retry", "a replay"]) {
+  test(`${way} goes only to those who still wait, under the same Message-ID`, () =>
+    withSmtp(async (peer) => {
+      const body = { ...HELLO, bcc: "archive@example.com" };
+      const codes = [451, 451];
+      peer.beforeRecipient = (address) => address === HELLO.to ? codes.pop() : undefined;
+      const route = craft().id("r").from(simple([body]));
+      const later = way === "a replay" ? route : route.retry({ durable: "smtp", backoffMs: 1 });
+      const config = { ...peer.config(), state: { ...memoryState(), durable: true } };
+      await running(config, [later.to(mail()), outbound()], async ({ ctx }) => {
+        if (way === "a replay") {
+          await until("the letter", async () => (await ctx.deadLetters.list()).length === 1);
+          // Another message with the same words is not taken for the one that failed.
+          await ctx.send("out", body);
+          assert.deepEqual(peer.received.pop().to, [HELLO.to, body.bcc]);
+          await ctx.deadLetters.replay();
+        }
+        await until("the rest", () => peer.received.length === 2);
+      });
+      assert.deepEqual(peer.received.map(({ to }) => to), [[body.bcc], [HELLO.to]]);
+      assert.equal(new Set(peer.received.map(({ headers }) => headers["message-id"])).size, 1);
+    }));
+}
 
 test("a message is not sent while a recipient is refused for now", () =>
   withSmtp(async (peer) => {

@@ -30,7 +30,7 @@ function checked(field: string, given: string | readonly string[] = []): string[
 /** `keepBcc` is for a copy that is stored. A message that is sent must not show them. */
 export async function compose(
   payload: Partial<MailSendPayload>,
-  options: MailAttachmentOptions & { keepBcc?: boolean },
+  options: MailAttachmentOptions & { keepBcc?: boolean; messageId?: string | undefined },
   exchange: Exchange,
 ): Promise<Composed> {
   const { subject, text, html, inReplyTo } = payload;
@@ -45,6 +45,7 @@ export async function compose(
     subject: subject?.replace(/[\r\n\0]+/g, " "),
     text,
     html,
+    messageId: options.messageId,
     inReplyTo,
     references: inReplyTo,
     attachments,

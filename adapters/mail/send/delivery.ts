@@ -6,18 +6,29 @@ import type { Composed } from "./compose.ts";
 import { isPassing, type SmtpConnection } from "./connection.ts";
 import type { MailSendResult } from "./payload.ts";
 
+/** How far a message has come. */
+export interface Progress {
+  messageId: string;
+  accepted: string[];
+}
+
 /** One message on its way to its recipients. It knows who has it, so nobody is sent it twice. */
 export class Delivery {
   readonly #message: Composed;
-  readonly #accepted: string[] = [];
+  readonly #accepted: string[];
   /** Those who were refused for good, with the server's words. */
   readonly #rejected = new Map<string, string>();
   #waiting: string[];
   #response = "";
 
-  constructor(message: Composed) {
+  constructor(message: Composed, accepted: string[] = []) {
     this.#message = message;
-    this.#waiting = message.envelope.to;
+    this.#accepted = [...accepted];
+    this.#waiting = message.envelope.to.filter((recipient) => !accepted.includes(recipient));
+  }
+
+  get progress(): Progress {
+    return { messageId: this.#message.messageId, accepted: [...this.#accepted] };
   }
 
   /**

@@ -12,6 +12,7 @@ import { SmtpConnection } from "./connection.ts";
 import { Delivery } from "./delivery.ts";
 import type { MailClientOptions } from "./options.ts";
 import { type MailSendPayload, type MailSendResult, payloadOf, unsendable } from "./payload.ts";
+import { StoredProgress } from "./stored_progress.ts";
 import { UnfinishedDeliveries } from "./unfinished.ts";
 
 type Settings = MailClientOptions & { host: string };
@@ -45,16 +46,26 @@ export function sender(
       // With only a default cc or bcc, a body that lost its `to` would look delivered.
       if (!payload.to) throw unsendable("it has no to", "Give the body { to, subject, text }.");
       if (!payload.from) throw unsendable("it has no sender", "Set from, on it or as an option.");
+      const pool = poolOf(exchange.context, settings);
+      const stored = new StoredProgress(exchange, pool.endpoint.id, payload);
       let delivery = await unfinished.take(exchange, payload);
       if (!delivery) {
-        const message = await compose(payload, settings, exchange);
+        let message = await compose(payload, settings, exchange);
         if (message.envelope.to.length === 0) throw unsendable("it has no recipient");
-        delivery = new Delivery(message);
+        const before = message.envelope.to.length > 1 ? await stored.load() : undefined;
+        if (before) {
+          message = await compose(payload, { ...settings, messageId: before.messageId }, exchange);
+        }
+        delivery = new Delivery(message, before?.accepted);
       }
+      const isResumed = delivery.progress.accepted.length > 0;
       try {
-        return await delivery.send(poolOf(exchange.context, settings), exchange);
+        const result = await delivery.send(pool, exchange);
+        if (isResumed) await stored.clear();
+        return result;
       } catch (error) {
         unfinished.keep(exchange, payload, delivery);
+        await stored.save(delivery.progress);
         throw error;
       }
     },

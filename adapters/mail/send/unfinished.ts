@@ -6,7 +6,7 @@ import type { MailSendPayload } from "./payload.ts";
 
 type Payload = Partial<MailSendPayload>;
 
-async function keyOf({ attachments = [], ...fields }: Payload): Promise<string> {
+export async function keyOf({ attachments = [], ...fields }: Payload): Promise<string> {
   const files = attachments.map(async (file) => ({
     ...file,
     content: file.content && await sha256(file.content),
