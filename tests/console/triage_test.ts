@@ -73,6 +73,9 @@ chromiumTest(
       await page.getByRole("link", { name: "Next page" }).click();
       await page.getByRole("link", { name: "Order A-1000 has no SKU" }).click();
       await page.getByLabel("Body, as JSON").fill('{ "id": "A-1000b" }');
+      await button(page, "Replay").click();
+      await page.getByText("The body is edited.").waitFor();
+      assert.equal((await letters.list({ error: "A-1000 " }))[0].attempts, 1);
       await button(page, "Replay with this body").click();
       await page.getByText("Order A-1000b has no SKU").waitFor();
       await look(page, "letter");
@@ -127,6 +130,25 @@ chromiumTest(
       await page.locator("#job button:focus").waitFor();
       assert.deepEqual(erp.got.map(({ id }) => id), ["A-49", "A-492"]);
       assert.deepEqual((await letters.summary()).map(({ count }) => count), [448, 50]);
+    }),
+);
+
+chromiumTest(
+  "a button that is pressed before a search has answered takes nothing",
+  () =>
+    withStorm(20, async ({ page }) => {
+      await page.getByRole("link", { name: /^Dead letters/ }).click();
+      await page.getByRole("link", { name: /The ERP/ }).click();
+      await button(page, "Purge all").waitFor();
+      let answer;
+      const answering = new Promise((resolve) => answer = resolve);
+      await page.route(/search=A-13/, (route) => answering.then(() => route.continue()));
+      await page.getByLabel("Search ids").fill("A-13");
+      await button(page, "Purge all").click();
+      await page.getByText("The list was still loading.").waitFor();
+      answer();
+      await button(page, "Purge all found").click();
+      await page.getByRole("dialog", { name: "Purge 1 dead letter?" }).waitFor();
     }),
 );
 

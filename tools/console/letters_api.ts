@@ -105,12 +105,17 @@ export const LETTER_READS: Record<string, Call> = {
     const preview = previewer(WHOLE_CHARS, redact);
     const replayable = !!letter.bus || context.getRoute(letter.routeId) !== undefined;
     const { text, isText } = replayable && !letter.bus && editableOf(body, redact) || {};
+    const correlationId = headers[HeadersKeys.CORRELATION_ID];
+    // A letter of another run has only its attempts, until it is replayed here.
+    const hasTimeline = known.traceStore.all().some(({ root }) =>
+      root.correlationId === correlationId
+    );
     return {
       ...rest,
       cause: causeOf(factsOf(letter)),
       body: preview(body),
       headers: preview({ headers }),
-      correlationId: headers[HeadersKeys.CORRELATION_ID],
+      correlationId: hasTimeline ? correlationId : undefined,
       replayable,
       editable: text === undefined ? undefined : { text, isText },
     };

@@ -108,16 +108,19 @@ let latest = 0;
 let arrived = true;
 /** Where an action wants the keyboard. It may take a later drawing to bring that element. */
 let wantedFocus;
+/** The address that the view shows. A search changes the address well before its rows arrive. */
+let shownHash;
 
 async function draw({ onlyBar = false } = {}) {
   // A refresh of the bar alone must not supersede a view that is on its way.
   const turn = onlyBar ? latest : ++latest;
   let overview = { status: "offline" };
-  let parts;
+  let parts, hash;
   try {
     const { letters, parked } = known;
     known = overview = { letters, parked, ...await call("overview") };
     const { name, query } = place();
+    hash = location.hash;
     if (!onlyBar) parts = await VIEWS[name](query, overview);
   } catch (error) {
     // With no answer at all, as during a reload, the last picture stays.
@@ -135,6 +138,7 @@ async function draw({ onlyBar = false } = {}) {
   if (!parts) return;
   if (arrived) view.replaceChildren();
   patch(view, parts);
+  shownHash = hash;
   if (arrived && latest > 1) {
     const target = view.querySelector("[data-chosen]") ?? view;
     target.focus({ preventScroll: target === view });
@@ -150,7 +154,10 @@ async function act(element, button, data) {
   button.ariaBusy = "true";
   let message, focus;
   try {
-    const result = await ACTIONS[element.dataset.action](data);
+    const isStale = shownHash !== location.hash && element.matches("#view button");
+    const result = isStale
+      ? "The list was still loading. Look at it, and choose again."
+      : await ACTIONS[element.dataset.action](data);
     ({ message, focus } = typeof result === "object" ? result : { message: result });
   } catch (error) {
     message = error.status ? error.message : "The process does not answer.";

@@ -102,6 +102,13 @@ export async function letterView({ id = "" }) {
 
 export const letterActions = {
   async replay({ id, text }) {
+    const editor = document.querySelector("#body textarea");
+    // The text area's own value has every line end as \n.
+    const isEdited = editor && editor.value !== editor.defaultValue.replace(/\r\n?/g, "\n");
+    if (isEdited && text === undefined) {
+      const message = "The body is edited. Replay with this body, or reload to send the original.";
+      return { message, focus: "#body button" };
+    }
     outcome = { id, text: replayText(await call("replay", { body: { id, text } })) };
     return outcome.text;
   },
