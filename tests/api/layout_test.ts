@@ -35,6 +35,13 @@ test("adapters and tools do not import the engine", () => {
   assert.deepEqual(importsWhere((from, to) => isOutside(from) && to.includes("src/engine/")), []);
 });
 
+test("NATS and RabbitMQ know the bus only by its contract and the parts that brokers share", () => {
+  const isBroker = (file) => /^adapters\/(nats|amqp|bus\/broker)\//.test(file);
+  const isInternal = (file) =>
+    file.startsWith("adapters/") && !isBroker(file) && file !== "adapters/bus/adapter.ts";
+  assert.deepEqual(importsWhere((from, to) => isBroker(from) && isInternal(to)), []);
+});
+
 test("each layer of the engine uses only those before it", () => {
   const rank = (file) =>
     BELOW_THE_ENGINE.test(file)
