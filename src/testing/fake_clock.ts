@@ -1,4 +1,5 @@
 import type { Engine } from "../engine/context/engine.ts";
+import type { RunningRoute } from "../engine/route/route.ts";
 import { nextTurn } from "../platform/turn.ts";
 import { timers } from "../resilience/sleep.ts";
 import { isThenable } from "../values/maybe_promise.ts";
@@ -7,6 +8,7 @@ import { isThenable } from "../values/maybe_promise.ts";
 const realTimeout = globalThis.setTimeout;
 /** How long, in real time, the clock waits for a call of user code before it moves on regardless. */
 const PATIENCE_MS = 1000;
+const TIMER = "routecraft.adapter.timer";
 
 interface Timer {
   dueAt: number;
@@ -26,6 +28,8 @@ export class FakeClock {
   readonly #engines = new Set<Engine>();
   /** When each unfinished call of user code began. */
   readonly #calls = new Map<unknown, number>();
+  /** For each source that ends: how many messages it has given, and since when. */
+  readonly #reads = new WeakMap<RunningRoute, { count: number; since: number; isLate?: true }>();
   readonly #realNow = performance.now.bind(performance);
   readonly #restore: () => void;
   #skipped = 0;
@@ -99,6 +103,22 @@ export class FakeClock {
     };
   }
 
+  /** Whether a source that ends, such as a file, is about to give its next message. */
+  #isReading(route: RunningRoute): boolean {
+    const { endless, adapterId } = route.definition.source;
+    if (endless || adapterId === TIMER || route.status !== "running" || route.work.count > 0) {
+      return false;
+    }
+    const count = Object.values(route.totals).reduce((sum, each) => sum + each);
+    let read = this.#reads.get(route);
+    if (!read || (!read.isLate && read.count !== count)) {
+      this.#reads.set(route, read = { count, since: this.#realNow() });
+    }
+    // One that stays silent waits for this clock or for the test, and is not waited for again.
+    if (this.#realNow() - read.since >= PATIENCE_MS) read.isLate = true;
+    return !read.isLate;
+  }
+
   /** Resolves when nothing is under way, apart from what waits for this clock. */
   async #settle(): Promise<void> {
     const startedAt = this.#realNow();
@@ -108,11 +128,13 @@ export class FakeClock {
       await nextTurn();
       const engines = [...this.#engines];
       const inBackground = engines.some(({ work }) => work.count > 0);
-      const inRoutes = engines.some(({ routes }) =>
-        [...routes.values()].some(({ work }) => work.count > 0)
+      const routes = engines.flatMap((engine) => [...engine.routes.values()]);
+      const inRoutes = routes.some(({ work }) => work.count > 0);
+      const isReading = routes.some((route) =>
+        route.context.status === "running" && this.#isReading(route)
       );
-      if (!inBackground && !inRoutes) return;
-      const isWorking = [...this.#calls.values()].some(isRecent) ||
+      if (!inBackground && !inRoutes && !isReading) return;
+      const isWorking = isReading || [...this.#calls.values()].some(isRecent) ||
         (inBackground && !inRoutes && isRecent(startedAt));
       // A message may be waiting for this clock, or for a hash or a write that takes a moment.
       quiet = isWorking ? 0 : quiet + 1;

@@ -77,3 +77,18 @@ test("under a fake clock, a stop does not wait in real time for a retry", async 
   assert.equal(t.errors[0].code, "RC6001");
   await assert.rejects(testContext().build().advance("1s"), /Add fakeClock\(\)/);
 });
+
+test("the fake clock stands still until a source that ends has been read", async () => {
+  const out = spy();
+  const slowly = async function* () {
+    for (const n of [1, 2, 3]) yield await new Promise((resolve) => setTimeout(resolve, 20, n));
+  };
+  const t = testContext().fakeClock()
+    .routes(craft().from(simple(slowly())).wait("later", "1h").to(out)).build();
+  try {
+    await t.advance("1h");
+    assert.deepEqual(out.receivedBodies().sort(), [1, 2, 3]);
+  } finally {
+    await t.stop();
+  }
+});
