@@ -3,6 +3,7 @@ import type { ExchangeHeaders } from "../../src/api/exchange.ts";
 import { fieldOf, messageOf } from "../../src/errors.ts";
 import { HeadersKeys } from "../../src/headers.ts";
 import { badOption } from "../../src/kit/mod.ts";
+import { texts } from "../../src/options.ts";
 import type { MaybePromise } from "../../src/values/maybe_promise.ts";
 
 /** Who a token belongs to. */
@@ -11,10 +12,10 @@ export interface Principal {
   subject: string;
   /** What the token allows, which becomes the `AUTH_SCOPES` header. */
   scopes?: readonly string[];
-  /** The caller's roles, which become the `AUTH_ROLES` header. */
-  roles?: readonly string[];
+  /** The caller's roles, which become the `AUTH_ROLES` header if they are strings. */
+  roles?: readonly unknown[] | null | undefined;
   /** The caller's address, which becomes the `AUTH_EMAIL` header. */
-  email?: string;
+  email?: string | null | undefined;
   /** How the caller proved it, for the `auth:success` event. Default `"bearer"`. */
   scheme?: string;
   /** Everything else that is known of the caller. */
@@ -40,7 +41,7 @@ export const PRINCIPAL = "principal";
 export function principalHeaders({ subject, roles, scopes, email }: Principal): ExchangeHeaders {
   return {
     [HeadersKeys.AUTH_SUBJECT]: subject,
-    ...roles?.length && { [HeadersKeys.AUTH_ROLES]: roles },
+    ...roles?.length && texts[1](roles) && { [HeadersKeys.AUTH_ROLES]: roles as string[] },
     ...scopes?.length && { [HeadersKeys.AUTH_SCOPES]: scopes },
     ...email && { [HeadersKeys.AUTH_EMAIL]: email },
   };

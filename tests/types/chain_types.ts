@@ -221,3 +221,7 @@ body<string>()(approved.transform(({ id, approval }) => id + approval?.n.toFixed
 approved.transform(({ approval }) => approval.n);
 body<{ accepted: boolean }>()(orders().to(notify("approval", { key: ({ body }) => body.id })));
 body<{ n: number }>()(craft().from(http({ path: "/", payloadOnly: true, schema: Shape })));
+
+// A validator may give a database's row, whose fields only happen to have a principal's names.
+declare const userOf: () => { subject: string; email: string | null; roles: { name: string }[] };
+craft().from(http({ path: "/", auth: { validator: userOf } }));
