@@ -60,6 +60,7 @@ export class Bus implements EventBus {
   readonly #consumers: Consumers;
   #logger: Logger | undefined;
   #forced: AbortController | undefined;
+  #runsHandlers = false;
   #canPublish = true;
   #unwatch: (() => void) | undefined;
   /** Starts and stops take turns. */
@@ -115,7 +116,8 @@ export class Bus implements EventBus {
     this.#holders.add(holder);
     return this.#inTurn(async () => {
       try {
-        if (!this.#forced) await this.#start(holdersLogger, onlyPublishes && this.durable);
+        if (!this.#forced) await this.#start(holdersLogger);
+        if (!this.#runsHandlers && !(onlyPublishes && this.durable)) await this.#startHandlers();
       } catch (error) {
         this.#holders.delete(holder);
         await this.#stop();
@@ -210,16 +212,23 @@ export class Bus implements EventBus {
     );
   }
 
-  async #start(holdersLogger: Logger | undefined, onlyPublishes: boolean): Promise<void> {
-    const bindings = onlyPublishes ? [] : this.#routes.bindings;
-    const { handlerTimeout = 30_000, log } = this.#options;
+  async #start(holdersLogger: Logger | undefined): Promise<void> {
+    const { bindings } = this.#routes;
+    const { log } = this.#options;
     const logger = createLogger(log);
     if (bindings.some(({ schema }) => schema)) await loadProtobuf();
     if (this.#options.bigint) await loadExactParser();
     await this.#connect();
-    const { signal } = this.#forced = new AbortController();
+    this.#forced = new AbortController();
+    this.#runsHandlers = false;
     await this.#watchBroker(this.#logger = log ? logger : holdersLogger ?? logger);
-    for (const binding of bindings) {
+  }
+
+  async #startHandlers(): Promise<void> {
+    const { handlerTimeout = 30_000, log } = this.#options;
+    const [logger, { signal }] = [createLogger(log), this.#forced!];
+    this.#runsHandlers = true;
+    for (const binding of this.#routes.bindings) {
       const { topic, schema } = binding;
       const codec = schema ? protobufCodec(schema) : this.jsonCodec;
       const runner = handlerRunner(binding, codec, handlerTimeout, signal, logger.child({ topic }));

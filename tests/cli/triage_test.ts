@@ -1,7 +1,11 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { craft } from "@waycraft/waycraft";
+import { createEventBus, topic } from "@waycraft/waycraft/bus";
+import { RedisAdapter } from "@waycraft/waycraft/redis";
+import { testContext } from "@waycraft/waycraft/testing";
 import { CRAFT, runCraft, start, startCraft } from "../support/cli.ts";
-import { findProgram, testNeeding } from "../support/peers.ts";
+import { findProgram, testNeeding, until } from "../support/peers.ts";
 import { redisTest, withRedis } from "../support/redis.ts";
 import { withFolder } from "../support/temp.ts";
 
@@ -122,8 +126,6 @@ redisTest(
         { "job.ts": busJob(url, "bill"), "other.ts": busJob(url, "ship") },
         async (folder) => {
           const craft = (...args) => runCraft(args, { cwd: folder.root });
-          const { createEventBus } = await import("@waycraft/waycraft/bus");
-          const { RedisAdapter } = await import("@waycraft/waycraft/redis");
           const bus = createEventBus({ adapter: RedisAdapter({ url }) });
           await bus.start();
           try {
@@ -198,5 +200,29 @@ redisTest(
           /Deleted 1/,
         );
       });
+    }),
+);
+
+redisTest(
+  "a bus that a replay has started runs its handlers once it is started itself",
+  () =>
+    withRedis(async ({ url }) => {
+      const got = [];
+      const bus = createEventBus({
+        adapter: RedisAdapter({ url }),
+        group: "bill",
+        routes: [(events) => events.on("placed", (order) => void got.push(order))],
+      });
+      const { ctx } = testContext().routes(craft().from(() => 0).to(topic(bus, "placed"))).build();
+      try {
+        await ctx.deadLetters.replay();
+        await bus.start();
+        await bus.publish("placed", 1);
+        await until("the handler", () => got.length > 0, 10_000);
+        assert.deepEqual(got, [1]);
+      } finally {
+        await ctx.stop();
+        await bus.stop();
+      }
     }),
 );
