@@ -118,6 +118,24 @@ test("a correction that fails leaves the letter's body and error, and its histor
   await t.stop();
 });
 
+test("a letter that is purged while its failed replay writes it back stays gone", async () => {
+  const state = durable();
+  let purging;
+  const set = async (space, key, letter) => {
+    if (letter.attempts === 2) {
+      purging = t.ctx.deadLetters.purge();
+      while (await state.get(space, key)) await new Promise((resolve) => setTimeout(resolve));
+    }
+    await state.set(space, key, letter);
+  };
+  const t = appOf({ ...state, set }, craft().id("r").from(simple(1)).to(() => fail())).build();
+  await t.startAndWaitReady();
+  await t.drain();
+  await t.ctx.deadLetters.replay();
+  assert.deepEqual([await purging, await t.ctx.deadLetters.list()], [1, []]);
+  await t.stop();
+});
+
 const alertsTo = (destination, id = "alert") =>
   craft().id(id).from(deadLetters({ every: "1m" })).to(destination);
 

@@ -12,12 +12,12 @@ import * as is from "../../options.ts";
 import { duration } from "../../values/duration.ts";
 import { LetterTally } from "../../values/letter_groups.ts";
 import { letterOf, scanLetters } from "./letter_scan.ts";
-import { LETTERS, type LetterStore } from "./letter_store.ts";
+import type { LetterStore } from "./letter_store.ts";
+import { purgeLetters } from "./purge.ts";
 import { Replay, type ReplayTarget } from "./replay.ts";
 
 type Which = Parameters<DeadLetters["replay"]>[0];
 
-const DELETIONS_AT_ONCE = 50;
 const anyText: is.Rule = ["a string", (value) => typeof value === "string"];
 const FILTER: Record<keyof DeadLetterFilter, is.Rule> = {
   routeId: anyText,
@@ -77,18 +77,8 @@ export class Triage {
   async purge(which: Which, options: PurgeOptions = {}): Promise<number> {
     is.checkOptions("deadLetters.purge()", options, PROGRESS);
     refuseUnsetFilter(which);
-    const { state } = this.#target.context;
-    let purged = 0;
-    for await (const page of await this.#select("deadLetters.purge()", which)) {
-      for (let at = 0; at < page.length; at += DELETIONS_AT_ONCE) {
-        if (options.signal?.aborted) return purged;
-        const some = page.slice(at, at + DELETIONS_AT_ONCE);
-        const found = await Promise.all(some.map(({ id }) => state.delete(LETTERS, id)));
-        purged += found.filter(Boolean).length;
-        options.onProgress?.(purged);
-      }
-    }
-    return purged;
+    const pages = await this.#select("deadLetters.purge()", which);
+    return await purgeLetters(this.#target.context.state, pages, options);
   }
 
   async replay(which: Which, options: ReplayOptions = {}): Promise<ReplayResult> {
