@@ -51,7 +51,9 @@ test("each entry point type-checks with only its own peers, under the tsconfig o
         `export * as e${at} from "${config.name}${name.slice(1)}";`
       );
       folder.write("entry.mts", [...lines, JSON_BUS].join("\n"));
-      const files = { extends: "./tsconfig.json", files: ["entry.mts"] };
+      // Checking TypeScript's own libraries would be half of each run.
+      const compilerOptions = { skipDefaultLibCheck: true };
+      const files = { extends: "./tsconfig.json", compilerOptions, files: ["entry.mts"] };
       folder.write("entry.json", JSON.stringify(files));
       const command = [
         ...toolCommand("typescript", "tsc"),
@@ -60,7 +62,8 @@ test("each entry point type-checks with only its own peers, under the tsconfig o
         "--pretty",
         "false",
       ];
-      const { stdout } = await start(command, { cwd: folder.root }).done;
+      const { code, stdout, stderr } = await start(command, { cwd: folder.root }).done;
+      assert.ok(code === 0 || stdout.includes("error TS"), `tsc did not run: ${stderr}`);
       // A peer's own declarations are not this package's to mend.
       const ours = stdout.split("\n").filter((line) =>
         /^(node_modules\/@waycraft|entry|error)/.test(line)
