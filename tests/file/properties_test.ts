@@ -213,3 +213,14 @@ test("a long JSON Lines output has the bytes of JSON.stringify, whatever its row
     assert.deepEqual(text.split("\n"), expected.split("\n"));
   }
 });
+
+test("late in a JSON Lines output, a stream is still refused and raw JSON is still its text", async () => {
+  const rows = listOf(3_000, () => ({ text: "x".repeat(30) }));
+  const stream = { name: "rows", async *[Symbol.asyncIterator]() {} };
+  const refused = await write(jsonl, [...rows, stream], {}, "");
+  assert.match(refused.messages.join(), /^A stream cannot be appended/);
+  assert.equal(refused.text, rows.map((row) => `${JSON.stringify(row)}\n`).join(""));
+  if (!JSON.rawJSON) return;
+  const { text } = await write(jsonl, [...rows, JSON.rawJSON("12345678901234567890")], {}, "");
+  assert.equal(text.split("\n").at(-2), "12345678901234567890");
+});

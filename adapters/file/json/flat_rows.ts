@@ -23,6 +23,8 @@ export function flatRowWriter(lineEnd: string): Utf8Writer {
     let count = 0;
     for (const key in row) {
       if (keys[count] !== key) {
+        // What JSON.rawJSON() gives looks like a row with this key, but is written as its text.
+        if (key === "rawJSON") return false;
         keys[count] = key;
         openings[count] = utf8.encode(`${count === 0 ? "{" : ","}${JSON.stringify(key)}:`);
       }

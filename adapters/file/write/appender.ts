@@ -59,14 +59,14 @@ export class Appender {
   }
 
   add(body: unknown, format: Format): WriteGroup {
-    const open = this.#group;
-    const writeUtf8 = this.#serializers.get(format)?.writeUtf8;
-    if (open && writeUtf8 && this.#addQuickly(body, writeUtf8, open)) return open;
     if (isStream(body)) {
       throw new RoutecraftError("RC6007", `A stream cannot be appended to ${this.#path}.`, {
         suggestion: 'Put split() before it, or set mode: "write" to make it the whole file.',
       });
     }
+    const open = this.#group;
+    const writeUtf8 = this.#serializers.get(format)?.writeUtf8;
+    if (open && writeUtf8 && this.#addQuickly(body, writeUtf8, open)) return open;
     const existing = this.#group ? this.#existing! : this.#look();
     const added = (this.#serializers.get(format) ?? this.#serializerFor(format))(body);
     const isText = typeof added === "string";
