@@ -15,6 +15,16 @@ const TABLES = `
   PRAGMA user_version = ${VERSION};
 `;
 
+/** A backup made by `VACUUM INTO` is not in WAL mode, so any reader of it would lock writers out. */
+function switchToWal(database: DatabaseSync): boolean {
+  try {
+    return database.prepare("PRAGMA journal_mode = WAL").get()?.journal_mode === "wal";
+  } catch {
+    // A file that is read-only or in use still works as it is, with a sync for every commit.
+    return false;
+  }
+}
+
 /** Opens a state file, or makes it. Nothing is written to a file that turns out to be another's. */
 export function openStateFile(path: string): DatabaseSync {
   if (path !== ":memory:" && !fs().existsSync(path)) {
@@ -38,7 +48,7 @@ export function openStateFile(path: string): DatabaseSync {
       database.exec(`PRAGMA journal_mode = WAL; BEGIN IMMEDIATE; ${TABLES} COMMIT;`);
     }
     // Under WAL this survives a killed process. A power cut may lose the last commits, never the file.
-    database.exec("PRAGMA synchronous = NORMAL");
+    if (switchToWal(database)) database.exec("PRAGMA synchronous = NORMAL");
     return database;
   } catch (error) {
     database.close();

@@ -113,3 +113,19 @@ test("two processes that share a new file deliver each key once between them", (
       Array.from({ length: 300 }, (_, n) => n),
     );
   }));
+
+test("on a restored backup, a reader does not lock writes out", () =>
+  withFolder({}, async ({ path }) => {
+    exec(await filled(path("s.db")), `VACUUM INTO '${path("restored.db")}'`);
+    const state = sqliteState({ path: path("restored.db"), busyTimeoutMs: 0 });
+    assert.equal(await state.get("space", "key"), "value");
+    const reader = new DatabaseSync(path("restored.db"));
+    try {
+      reader.exec("BEGIN; SELECT count(*) FROM sqlite_master");
+      await state.set("space", "key", "newer");
+      assert.equal(await state.get("space", "key"), "newer");
+    } finally {
+      reader.close();
+      await state.close();
+    }
+  }));
