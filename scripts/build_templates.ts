@@ -10,7 +10,7 @@ import { dependenciesOf, rangesOf, readConfig } from "./npm/manifest.ts";
 /** Each recipe's files in examples/. The first is the one to run. */
 const RECIPES: Record<string, string[]> = {
   "api-to-database": ["api_sync/sync.ts", "api_sync/set_up.ts"],
-  "webhook": ["webhook_inbox.ts", "webhook_erp.ts"],
+  "webhook": ["webhook_inbox.ts", "_webhook_erp.ts"],
   "nightly-workbook": ["nightly_workbook/report.ts", "nightly_workbook/set_up.ts"],
   "drop-folder": ["drop_folder.ts"],
   "approval": ["approval.ts"],

@@ -34,6 +34,14 @@ for (const name of NAMES) {
     }));
 }
 
+test("the webhook template's folder runs as in production, without the stand-in for the ERP", () =>
+  withFolder({}, async ({ root: cwd }) => {
+    await runCraft(["init", "--template", "webhook"], { cwd });
+    const run = [process.execPath, "task", "craft", "run", "capabilities", "--until-idle"];
+    const { stderr } = await must(run, { cwd, env: { PORT: "0" } });
+    assert.match(stderr, /0 completed, 0 failed/);
+  }));
+
 testWithTools(
   "a template's package.json has all that it needs on Node",
   () =>
