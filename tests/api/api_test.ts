@@ -1,5 +1,6 @@
 // Whatever is in public_api.txt is supported for good. After an addition, rewrite it with
-// `UPDATE_API=1 deno task test tests/api`. A line that goes or narrows is a break.
+// `UPDATE_API=1 deno task test tests/api`. No line ever leaves the file: one that has changed moves to
+// its end. Check that the new form takes all that the old one took, or it is a break.
 import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import process from "node:process";
@@ -8,6 +9,7 @@ import { HeadersKeys } from "@waycraft/waycraft";
 import { repoPath, runCraft, start } from "../support/cli.ts";
 
 const SNAPSHOT = repoPath("tests/api/public_api.txt");
+const EARLIER = "## Earlier forms, which must still compile";
 const { exports } = JSON.parse(readFileSync(repoPath("deno.json"), "utf8"));
 
 async function denoDoc(...args) {
@@ -47,9 +49,13 @@ test("the public API is as its snapshot says", async () => {
     "## craft",
     ...await commands(),
   );
-  const now = `${parts.join("\n")}\n`;
-  if (process.env.UPDATE_API) writeFileSync(SNAPSHOT, now);
-  assert.deepEqual(now.split("\n"), readFileSync(SNAPSHOT, "utf8").split("\n"));
+  const now = parts.join("\n").split("\n");
+  const read = () => readFileSync(SNAPSHOT, "utf8").trimEnd().split("\n");
+  if (process.env.UPDATE_API) {
+    const earlier = new Set(read()).difference(new Set([...now, EARLIER]));
+    writeFileSync(SNAPSHOT, `${[...now, EARLIER, ...earlier].join("\n")}\n`);
+  }
+  assert.deepEqual(now, read().slice(0, read().indexOf(EARLIER)));
 });
 
 test("every public symbol is documented, and names only public types", () =>

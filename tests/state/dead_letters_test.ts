@@ -60,6 +60,9 @@ test("letters page in order, a mistyped id changes nothing, and other routes' st
   const all = await deadLetters.list();
   assert.deepEqual(all.map(({ body }) => body), numbers);
   assert.deepEqual(await deadLetters.list({ after: all[9].id, limit: 2 }), all.slice(10, 12));
+  assert.deepEqual(await deadLetters.list({ limit: "2", page: "1" }), all.slice(0, 2));
+  assert.deepEqual(await deadLetters.list({ limit: NaN }), all);
+  assert.deepEqual(await deadLetters.list({ limit: 0 }), []);
   await assert.rejects(deadLetters.purge([all[0].id, "typo"]), { code: "RC5014" });
   assert.deepEqual(await deadLetters.replay(), { replayed: 0, failed: 0, skipped: 250 });
   assert.deepEqual([await deadLetters.purge(all[0].id), await deadLetters.purge()], [1, 249]);

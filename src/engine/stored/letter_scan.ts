@@ -41,7 +41,7 @@ function sizeAfter(values: unknown[]): number {
 async function* pagesOf(state: StateStore, { after, limit = 0 }: Start): AsyncIterable<unknown[]> {
   const read = (): Promise<StateEntry[]> => state.list(LETTERS, { after, limit, encoded: true });
   let ahead: Promise<StateEntry[]> | undefined;
-  limit = clamped(limit);
+  limit = clamped(Math.ceil(limit) || 0);
   try {
     for (let isFirst = true, hasMore = true; hasMore; isFirst = false) {
       const page = await (ahead ?? read());

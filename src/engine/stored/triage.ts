@@ -54,9 +54,10 @@ export class Triage {
   }
 
   async list(options: Parameters<DeadLetters["list"]>[0] = {}): Promise<DeadLetter[]> {
-    const rules = { ...FILTER, after: anyText, limit: is.countOrZero };
-    is.checkOptions("deadLetters.list()", options, rules);
-    const { limit = Infinity } = options;
+    // Released programs pass more than it knows, such as a request's whole query.
+    const { error, since, cause, ids } = options;
+    is.checkOptions("deadLetters.list()", { error, since, cause, ids }, FILTER);
+    const limit = Number.isNaN(options.limit) ? Infinity : Math.max(options.limit ?? Infinity, 0);
     const letters: DeadLetter[] = [];
     for await (const page of scanLetters(this.#target.context.state, options, options)) {
       letters.push(...page.slice(0, limit - letters.length).map(letterOf));
