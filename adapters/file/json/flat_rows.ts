@@ -3,6 +3,7 @@ import type { Utf8Writer } from "../format.ts";
 import type { ByteBuffer } from "../text/byte_buffer.ts";
 
 const QUOTE = 0x22;
+const ZERO = 0x30;
 const BACKSLASH = 0x5c;
 const CLOSING_BRACE = 0x7d;
 
@@ -43,10 +44,21 @@ export function flatRowWriter(lineEnd: string): Utf8Writer {
 
 function writeValue(value: unknown, out: ByteBuffer): boolean {
   if (typeof value === "string") return writeString(value, out);
+  if (typeof value === "number" && value === value >>> 0) return writeDigits(value, out);
   if (!(value === null || typeof value === "boolean" || Number.isFinite(value))) return false;
   const text = `${value}`;
   const bytes = out.reserve(text.length);
   for (let at = 0; at < text.length; at++) bytes[out.length++] = text.charCodeAt(at);
+  return true;
+}
+
+/** For a whole number from 0 to 2^32. Making a string of each would fill V8's cache of them. */
+function writeDigits(whole: number, out: ByteBuffer): true {
+  const bytes = out.reserve(10);
+  for (let rest = whole; rest >= 10; rest = rest / 10 >>> 0) out.length++;
+  let at = out.length++;
+  do bytes[at--] = ZERO + whole % 10;
+  while ((whole = whole / 10 >>> 0) > 0);
   return true;
 }
 
