@@ -26,6 +26,8 @@ export interface SqlRunner {
   read(statement: Statement): Promise<Row[]>;
   /** Makes the tables if need be, runs the statements atomically, and gives the rows of the first. */
   write(...statements: Statement[]): Promise<Row[]>;
+  /** The same, for the only copy of a message: it also waits for the disk. Default: `write`. */
+  writeSynced?: SqlRunner["write"];
 }
 
 const COLUMNS = "key, queue, due_at, version, claims, value";
@@ -83,7 +85,7 @@ function entryOf({ key, queue, due_at, version, claims, value }: Row): ScheduleE
   return { key, value, version, queue: queue ?? undefined, ...times, claims } as ScheduleEntry;
 }
 
-export function sqlSchedule({ read, write }: SqlRunner): Schedule {
+export function sqlSchedule({ read, write, writeSynced = write }: SqlRunner): Schedule {
   return {
     async get(key) {
       const sql = `SELECT ${COLUMNS} FROM waycraft_schedule WHERE key = ?1 AND ${LIVE}`;
@@ -97,7 +99,8 @@ export function sqlSchedule({ read, write }: SqlRunner): Schedule {
         const expiresAt = ttlMs === undefined ? null : now + ttlMs;
         return [key, expect, queue, dueAtOf(change, now), version, claims, expiresAt, value];
       });
-      return (await write([COMMIT, JSON.stringify(rows), now], [SWEEP, now])).length > 0;
+      const run = changes.some(({ value }) => typeof value === "string") ? writeSynced : write;
+      return (await run([COMMIT, JSON.stringify(rows), now], [SWEEP, now])).length > 0;
     },
     async claim(queue, limit, leaseMs, version) {
       const now = Date.now();

@@ -5,7 +5,7 @@ import { fs } from "../../src/platform/files.ts";
 import type { StateStore } from "../../src/state/store.ts";
 import { databaseError, isLocked } from "./database.ts";
 import { type Row, SCHEDULE_TABLES, sqlSchedule, type Statement } from "./schedule_sql.ts";
-import { openStateFile } from "./state_file.ts";
+import { openStateFile, synced } from "./state_file.ts";
 import { sqlState } from "./state_sql.ts";
 
 /** The options of {@link sqliteState}. */
@@ -28,9 +28,9 @@ export function sqliteState(options: SqliteStateOptions): StateStore {
   // Set while a call waits for a lock. Later calls queue behind it, so that writes keep their order.
   let blocked: Promise<unknown> | undefined;
 
+  const open = (): DatabaseSync => database ??= openStateFile(path);
   const prepare: Prepare = (sql) => {
-    database ??= openStateFile(path);
-    if (!statements.has(sql)) statements.set(sql, database.prepare(sql));
+    if (!statements.has(sql)) statements.set(sql, open().prepare(sql));
     return statements.get(sql)!;
   };
 
@@ -85,6 +85,10 @@ export function sqliteState(options: SqliteStateOptions): StateStore {
   const findsSchedule = (): boolean =>
     hasSchedule ||= exists() &&
       rowsOf(["SELECT 1 FROM sqlite_master WHERE name = 'waycraft_schedule_by_expiry'"]).length > 0;
+  const inSchedule = (all: Statement[]): Row[] => {
+    if (!findsSchedule()) { for (const sql of SCHEDULE_TABLES) rowsOf([sql]); }
+    return atomically(all);
+  };
 
   return {
     durable: path !== ":memory:",
@@ -92,14 +96,12 @@ export function sqliteState(options: SqliteStateOptions): StateStore {
     ...sqlState({
       read: (statement) => run(() => exists() ? rowsOf(statement) : []),
       write: (...all) => run(() => atomically(all)),
+      writeSynced: (...all) => run(() => synced(open(), () => atomically(all))),
     }, ""),
     schedule: sqlSchedule({
       read: (statement) => run(() => findsSchedule() ? rowsOf(statement) : []),
-      write: (...all) =>
-        run(() => {
-          if (!findsSchedule()) { for (const sql of SCHEDULE_TABLES) rowsOf([sql]); }
-          return atomically(all);
-        }),
+      write: (...all) => run(() => inSchedule(all)),
+      writeSynced: (...all) => run(() => synced(open(), () => inSchedule(all))),
     }),
     close: () =>
       run(() => {

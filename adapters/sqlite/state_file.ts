@@ -47,11 +47,23 @@ export function openStateFile(path: string): DatabaseSync {
     if (version < VERSION) {
       database.exec(`PRAGMA journal_mode = WAL; BEGIN IMMEDIATE; ${TABLES} COMMIT;`);
     }
-    // Under WAL this survives a killed process. A power cut may lose the last commits, never the file.
+    // Under WAL this survives a killed process. A power cut may lose the last commits that were not
+    // `synced`, such as a checkpoint, but never the file.
     if (switchToWal(database)) database.exec("PRAGMA synchronous = NORMAL");
     return database;
   } catch (error) {
     database.close();
     throw error;
+  }
+}
+
+/** Runs `commit` so that it is on the disk when it returns, together with all commits before it. */
+export function synced<T>(database: DatabaseSync, commit: () => T): T {
+  const { synchronous: before } = database.prepare("PRAGMA synchronous").get()!;
+  database.exec("PRAGMA synchronous = FULL");
+  try {
+    return commit();
+  } finally {
+    database.exec(`PRAGMA synchronous = ${before}`);
   }
 }

@@ -4,7 +4,7 @@
  * @module
  */
 import { decodeValue, encodeValue } from "../../src/kit/mod.ts";
-import { DEFAULT_PAGE_SIZE, type StateStore } from "../../src/state/store.ts";
+import { DEFAULT_PAGE_SIZE, LETTERS, type StateStore } from "../../src/state/store.ts";
 import type { SqlRunner, Statement } from "./schedule_sql.ts";
 
 const SWEEP_EVERY_WRITES = 1000;
@@ -29,7 +29,7 @@ export function stateTables(prefix: string): string[] {
 
 /** The values and leases of a store. `read` also gets deletions, which need no table to be made. */
 export function sqlState(
-  { read, write }: SqlRunner,
+  { read, write, writeSynced = write }: SqlRunner,
   prefix: string,
 ): Pick<StateStore, "get" | "set" | "delete" | "list" | "acquire" | "release"> {
   const [entries, leases] = [`${prefix}entries`, `${prefix}leases`];
@@ -47,7 +47,8 @@ export function sqlState(
     async set(space, key, value, { ttlMs = Infinity } = {}) {
       const sql = `INSERT OR REPLACE INTO ${entries} VALUES (?1, ?2, ?3, ?4)`;
       const expiresAt = ttlMs === Infinity ? null : Date.now() + ttlMs;
-      await write([sql, space, key, encodeValue(value), expiresAt], ...sweeps());
+      const run = space === LETTERS ? writeSynced : write;
+      await run([sql, space, key, encodeValue(value), expiresAt], ...sweeps());
     },
     async delete(space, key) {
       const sql = `DELETE FROM ${entries} WHERE ${THIS} AND ${LIVE} RETURNING 1`;

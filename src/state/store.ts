@@ -54,3 +54,6 @@ export interface StateStore {
 export type Checkpoints = Pick<StateStore, "get" | "set" | "delete" | "list">;
 
 export const DEFAULT_PAGE_SIZE = 100;
+
+/** The space of the dead letters. */
+export const LETTERS = "dead-letters";

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { chmodSync, existsSync, mkdirSync, readFileSync, statSync } from "node:fs";
 import { DatabaseSync } from "node:sqlite";
 import { test } from "node:test";
+import { context, craft, simple } from "@waycraft/waycraft";
 import { sqliteState } from "@waycraft/waycraft/sqlite";
 import { stateStoreContract } from "@waycraft/waycraft/testing";
 import { CRAFT, repoPath, start } from "../support/cli.ts";
@@ -127,5 +128,31 @@ test("on a restored backup, a reader does not lock writes out", () =>
     } finally {
       reader.close();
       await state.close();
+    }
+  }));
+
+test("a parked message and a dead letter wait for the disk, and a dedupe key does not", () =>
+  withFolder({}, async ({ path }) => {
+    const run = (n) =>
+      context().with({ state: sqliteState({ path: path("s.db") }), log: { level: "silent" } })
+        .routes([
+          craft().id("parks").from(simple(n)).wait("later", "1d").transform(String),
+          craft().id("fails").from(simple(n)).to(() => Promise.reject(new Error("No"))),
+          craft().id("dedupes").from(simple(n)).dedupe().transform(String),
+        ]).build().run({ untilIdle: true });
+    await run(1);
+    const database = new DatabaseSync(path("s.db"));
+    try {
+      // A trigger sees the setting of the connection that writes: 1 is NORMAL, and 2 is FULL.
+      const note = (table, kind) =>
+        `CREATE TRIGGER on_${table} AFTER INSERT ON ${table} BEGIN
+          INSERT INTO seen SELECT ${kind}, synchronous FROM pragma_synchronous; END;`;
+      database.exec(`CREATE TABLE seen (kind, level);
+        ${note("entries", "substr(NEW.space, 1, 6)")} ${note("waycraft_schedule", "'parked'")}`);
+      await run(2);
+      const seen = database.prepare("SELECT DISTINCT kind, level FROM seen ORDER BY 1").all();
+      assert.deepEqual(seen.map(Object.values), [["dead-l", 2], ["dedupe", 1], ["parked", 2]]);
+    } finally {
+      database.close();
     }
   }));

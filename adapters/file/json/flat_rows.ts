@@ -11,7 +11,7 @@ const utf8 = new TextEncoder();
 
 /**
  * Writes the usual row, an object of strings, numbers, booleans and nulls, straight into UTF-8.
- * The bytes are those of `JSON.stringify`, which with the encoding after it takes twice as long.
+ * The bytes are those of `JSON.stringify`, with which a CSV to JSONL job takes a sixth longer.
  * For any other body it gives `false`.
  */
 export function flatRowWriter(lineEnd: string): Utf8Writer {
@@ -57,8 +57,7 @@ function writeDigits(whole: number, out: ByteBuffer): true {
   const bytes = out.reserve(10);
   for (let rest = whole; rest >= 10; rest = rest / 10 >>> 0) out.length++;
   let at = out.length++;
-  do bytes[at--] = ZERO + whole % 10;
-  while ((whole = whole / 10 >>> 0) > 0);
+  do bytes[at--] = ZERO + whole % 10; while ((whole = whole / 10 >>> 0) > 0);
   return true;
 }
 

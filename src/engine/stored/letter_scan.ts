@@ -1,10 +1,10 @@
 import type { DeadLetter, DeadLetterFilter } from "../../api/dead_letters.ts";
 import { nextTurn } from "../../platform/turn.ts";
 import { decodeValue } from "../../state/codec.ts";
-import type { StateEntry, StateStore } from "../../state/store.ts";
+import { LETTERS, type StateEntry, type StateStore } from "../../state/store.ts";
 import { factsOf, type LetterFacts, matcherOf } from "../../values/letter_groups.ts";
 import { factsInText } from "./letter_text.ts";
-import { checked, LETTERS } from "./letter_store.ts";
+import { checked } from "./letter_store.ts";
 
 /** Pages start small, and grow to about this many characters, so that large bodies stay few. */
 const PAGE_CHARS = 2 ** 21;

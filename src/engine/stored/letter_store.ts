@@ -6,12 +6,12 @@ import { fieldOf, messageOf } from "../../errors.ts";
 import { HeadersKeys } from "../../headers.ts";
 import { redactText } from "../../logging/redact.ts";
 import { newerFormat } from "../../state/codec.ts";
+import { LETTERS } from "../../state/store.ts";
 import { sortableId } from "../../values/sortable_id.ts";
 import { failedStepOf } from "../exchange/failed_step.ts";
 import type { Ending, Original } from "../intake/intake_route.ts";
 import type { RouteRuntime } from "../pipeline/route_runtime.ts";
 
-export const LETTERS = "dead-letters";
 /** Version 2 is for letters that have `resumeAt`, which an older release would replay wrongly. */
 const versionFor = ({ resumeAt }: Pick<DeadLetter, "resumeAt">): number => resumeAt ? 2 : 1;
 

@@ -1,6 +1,6 @@
 import type { DeadLetter, PurgeOptions } from "../../api/dead_letters.ts";
 import type { StateStore } from "../../state/store.ts";
-import { LETTERS } from "./letter_store.ts";
+import { LETTERS } from "../../state/store.ts";
 
 const DELETIONS_AT_ONCE = 50;
 const CLAIM_MS = 5000;

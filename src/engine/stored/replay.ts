@@ -12,7 +12,8 @@ import { holdLease } from "../../state/lease.ts";
 import { WaitGroup } from "../../values/wait_group.ts";
 import type { DeliveryOptions } from "../execution/execution.ts";
 import type { RunningRoute } from "../route/route.ts";
-import { failureOf, LETTERS, type LetterStore } from "./letter_store.ts";
+import { LETTERS } from "../../state/store.ts";
+import { failureOf, type LetterStore } from "./letter_store.ts";
 
 /** How long a replay waits, in all, for letters that another process has claimed. It outlasts the claim of one that died. */
 const CLAIM_PATIENCE_MS = 7000;
