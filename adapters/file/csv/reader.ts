@@ -114,23 +114,28 @@ class CsvParser implements RecordParser {
         if (this.#options.skipRepeatedHeaders) continue;
         this.#warnings.repeatedHeader(line);
       }
-      if (scanner.isLoose || scanner.line - line > 1) this.#warnings.checkQuotes(scanner);
-      const headers = this.headers(line, ++row);
-      let body: unknown;
-      let error: unknown;
-      try {
-        body = this.#table.bodyOf(scanner, limit);
-      } catch (thrown) {
-        [body, error] = [scanner.raw, thrown];
-        headers[HeadersKeys.FILE_LINE] = line;
-        headers[LAYOUT] = this.#describe();
-      }
-      records.push(new FileRecord(body, headers, error, line, scanner.line - 1));
+      records.push(this.#recordOf(scanner, ++row, limit));
       lastCells = cells;
       lastLine = line;
     }
     this.#warnings.checkTotals(lastCells, lastLine);
     return { records, line: scanner.line, isOpen: scanner.isOpen };
+  }
+
+  #recordOf(scanner: Scanner, row: number, limit: number | undefined): FileRecord {
+    const { firstLine: line } = scanner;
+    if (scanner.isLoose || scanner.line - line > 1) this.#warnings.checkQuotes(scanner);
+    const headers = this.headers(line, row);
+    let body: unknown;
+    let error: unknown;
+    try {
+      body = this.#table.bodyOf(scanner, limit);
+    } catch (thrown) {
+      [body, error] = [scanner.raw, thrown];
+      headers[HeadersKeys.FILE_LINE] = line;
+      headers[LAYOUT] = this.#describe();
+    }
+    return new FileRecord(body, headers, error, line, scanner.line - 1);
   }
 
   /** The line where the footer starts if the file ends with this chunk, or 0 for no footer. */
