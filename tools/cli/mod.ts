@@ -4,7 +4,11 @@
  *
  * @module
  */
+import modules from "node:module";
 import process from "node:process";
-import { exit, main } from "./main.ts";
 
-main(process.argv.slice(2)).then(exit);
+// Node then keeps compiled code between runs, which takes a sixth off the start. It must be asked
+// before the rest is loaded.
+if (!("Deno" in globalThis || "Bun" in globalThis)) modules.enableCompileCache?.();
+
+import("./main.ts").then(({ exit, main }) => main(process.argv.slice(2)).then(exit));
