@@ -23,6 +23,8 @@ test("/bus and /domain-events need only web APIs, and JSON events need no packag
     bundle: true,
     platform: "browser",
     write: false,
+    // The core's own dependency, which only an event with a long integer loads.
+    external: ["jsonc-parser"],
     supported: { "dynamic-import": false },
   }).finally(esbuild.stop);
   const web = { crypto, setTimeout, clearTimeout, performance, AbortController, console };

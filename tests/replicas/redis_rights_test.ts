@@ -14,7 +14,7 @@ redisTest(
   "the rights that the manual lists are enough for the bus",
   () =>
     withRedis(async (redis) => {
-      const manual = readFileSync(repoPath("docs/reference/bus.md"), "utf8");
+      const manual = readFileSync(repoPath("docs/reference/redis.md"), "utf8");
       const command = manual.match(/^ACL SETUSER bus [^`]+/m)[0].trim().split(/\s+/);
       await redis.call(...command);
       const url = `redis://bus:password@127.0.0.1:${redis.port}/1`;

@@ -97,7 +97,12 @@ test("a message is reported at start even if its route no longer parks at all", 
 
 test("a whole request is stored without its credentials", async () => {
   const t = testContext().routes(craft().from(http({ path: "/" })).wait("w", "1d")).build();
-  const headers = { "cookie": "s=hunter2", "x-api-key": "hunter2", "idempotency-key": "i1" };
+  const headers = {
+    "cookie": "s=hunter2",
+    "x-api-key": "hunter2",
+    "idempotency-key": "i1",
+    "content-type": "text/plain",
+  };
   const reply = await t.ctx.fetch(
     new Request("http://127.0.0.1/?access_token=hunter2&key=k1", {
       method: "POST",
