@@ -10,6 +10,14 @@ import { BROWSER_MODULES, withBrowserNames } from "./npm/browser.ts";
 import { manifestOf, readConfig, rootManifestOf } from "./npm/manifest.ts";
 import { explainPeers } from "./npm/peers.ts";
 
+/** Node's compile cache takes a sixth off the start of `craft`, if it is on before the rest loads. */
+const LAUNCHER = `#!/usr/bin/env node
+import modules from "node:module";
+
+modules.enableCompileCache?.();
+import("./craft.js");
+`;
+
 const root = fileURLToPath(new URL("..", import.meta.url));
 const { values: { out } } = parseArgs({ options: { out: { type: "string" } } });
 const folder = out ? resolve(out) : join(root, "dist");
@@ -41,8 +49,11 @@ rmSync(packed);
 
 const manifest = manifestOf(config);
 writeJson(join(folder, "package.json"), manifest);
-chmodSync(join(folder, (manifest.bin as { craft: string }).craft), 0o755);
 await explainPeers(config, folder, root);
+const bin = join(folder, (manifest.bin as { craft: string }).craft);
+Deno.renameSync(bin, join(bin, "../craft.js"));
+Deno.writeTextFileSync(bin, LAUNCHER);
+chmodSync(bin, 0o755);
 Deno.writeTextFileSync(join(folder, "no_server.js"), "export const createAdaptorServer = null;\n");
 for (const small of BROWSER_MODULES) {
   Deno.writeTextFileSync(join(folder, small.folder, `${small.name}.browser.js`), small.code);

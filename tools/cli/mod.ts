@@ -4,11 +4,7 @@
  *
  * @module
  */
-import modules from "node:module";
 import process from "node:process";
+import { exit, main } from "./main.ts";
 
-// Node then keeps compiled code between runs, which takes a sixth off the start. It must be asked
-// before the rest is loaded.
-if (!("Deno" in globalThis || "Bun" in globalThis)) modules.enableCompileCache?.();
-
-import("./main.ts").then(({ exit, main }) => main(process.argv.slice(2)).then(exit));
+main(process.argv.slice(2)).then(exit);
