@@ -17,6 +17,14 @@ interface Timer {
 
 let installed: FakeClock | undefined;
 
+/** Gives a built-in object another member, and returns the function that takes it back. */
+function override(object: object, name: string, value: unknown): () => void {
+  const own = Object.getOwnPropertyDescriptor(object, name);
+  Object.defineProperty(object, name, { value, configurable: true, writable: true });
+  return () =>
+    own ? Object.defineProperty(object, name, own) : Reflect.deleteProperty(object, name);
+}
+
 /**
  * The time that `Date` and Waycraft's own timers follow during a test. Global timers stay real, so
  * the test itself, its servers and its clients work as usual. Contexts that overlap share one.
@@ -26,7 +34,7 @@ export class FakeClock {
   /** In the order that they fire. */
   readonly #timers: Timer[] = [];
   readonly #engines = new Set<Engine>();
-  /** When each unfinished call of user code began. */
+  /** When each unfinished call of user code, of the store or for a hash began. */
   readonly #calls = new Map<unknown, number>();
   /** For each source that ends: how many messages it has given, and since when. */
   readonly #reads = new WeakMap<RunningRoute, { count: number; since: number; isLate?: true }>();
@@ -44,7 +52,6 @@ export class FakeClock {
   private constructor(now: number) {
     this.now = now;
     const RealDate = Date;
-    const ownNow = Object.getOwnPropertyDescriptor(performance, "now");
     globalThis.Date = new Proxy(RealDate, {
       construct: (target, given, next) =>
         Reflect.construct(target, given.length ? given : [this.now], next),
@@ -52,13 +59,19 @@ export class FakeClock {
       get: (target, name) => name === "now" ? () => this.now : Reflect.get(target, name),
     });
     // It keeps running, because the engine paces its loops by it.
-    const value = (): number => this.#realNow() + this.#skipped;
-    Object.defineProperty(performance, "now", { value, configurable: true });
+    const restoreNow = override(performance, "now", () => this.#realNow() + this.#skipped);
+    // Keys are hashed on another thread, which a busy machine can keep waiting.
+    const digest = crypto.subtle.digest.bind(crypto.subtle);
+    const restoreDigest = override(
+      crypto.subtle,
+      "digest",
+      (...given: Parameters<typeof digest>) => this.watch(digest(...given)),
+    );
     timers.fake = (callback, ms) => this.#add({ dueAt: this.now + Math.max(ms, 0), callback });
     this.#restore = () => {
       globalThis.Date = RealDate;
-      if (ownNow) Object.defineProperty(performance, "now", ownNow);
-      else Reflect.deleteProperty(performance, "now");
+      restoreNow();
+      restoreDigest();
       installed = timers.fake = undefined;
     };
   }
@@ -133,10 +146,10 @@ export class FakeClock {
       const isReading = routes.some((route) =>
         route.context.status === "running" && this.#isReading(route)
       );
-      if (!inBackground && !inRoutes && !isReading) return;
       const isWorking = isReading || [...this.#calls.values()].some(isRecent) ||
         (inBackground && !inRoutes && isRecent(startedAt));
-      // A message may be waiting for this clock, or for a hash or a write that takes a moment.
+      if (!inBackground && !inRoutes && !isWorking) return;
+      // A message may be waiting for this clock, or for a write that takes a moment.
       quiet = isWorking ? 0 : quiet + 1;
       await new Promise((resolve) => realTimeout(resolve, 1));
     }

@@ -8,6 +8,8 @@ import { engineOf } from "../engine/context/context.ts";
 import { RoutecraftError } from "../errors.ts";
 import { badOption, checkValue, positive } from "../options.ts";
 import { definitionsOf } from "../routes.ts";
+import { scheduleOf } from "../state/basic_schedule.ts";
+import type { StateStore } from "../state/store.ts";
 import { type Duration, millisecondsOf } from "../values/duration.ts";
 import { FakeClock } from "./fake_clock.ts";
 import { type AdapterSelector, checkSelector, replaced } from "./replace.ts";
@@ -57,11 +59,26 @@ export interface TestContextBuilder {
   build(): TestContext;
 }
 
+/** `store`, with the result of each of its calls passed through `watch`. */
+function watched(store: StateStore, watch: (result: unknown) => unknown): StateStore {
+  const calls = <Target extends object>(target: Target): Target =>
+    new Proxy(Object.create(target), {
+      get(_, name) {
+        const member = Reflect.get(target, name);
+        if (name === "schedule") return calls(scheduleOf(store));
+        if (typeof member !== "function") return member;
+        return (...given: unknown[]) => watch(member.apply(target, given));
+      },
+    });
+  return calls(store);
+}
+
 /** Puts a context under the fake clock while it runs, and gives the function that moves the clock. */
 function useFakeClock(ctx: CraftContext, now: number | undefined): (ms: number) => Promise<void> {
   const engine = engineOf(ctx);
   let clock: FakeClock | undefined;
   engine.watchCall = (result) => clock ? clock.watch(result) : result;
+  Object.assign(ctx, { state: watched(ctx.state, engine.watchCall) });
   ctx.once("context:starting", () => void (clock = FakeClock.join(engine, now)));
   // A stop waits for retries and has deadlines, so the clock runs on by itself until it is over.
   ctx.once("context:stopping", () =>

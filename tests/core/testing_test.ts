@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { craft, cron, direct, http, simple, timer } from "@waycraft/waycraft";
+import { craft, cron, direct, http, memoryState, simple, timer } from "@waycraft/waycraft";
 import { spy, testContext } from "@waycraft/waycraft/testing";
 import { wait } from "../support/fake_time.ts";
 import { fail } from "../support/routes.ts";
@@ -92,3 +92,41 @@ test("the fake clock stands still until a source that ends has been read", async
     await t.stop();
   }
 });
+
+const later = () => new Promise((done) => setTimeout(done, 15));
+
+for (const slow of ["store", "hash", "inbox key"]) {
+  test(`the fake clock stands still for a slow ${slow}`, async () => {
+    const store = memoryState();
+    const state = slow !== "store" ? store : Object.fromEntries(
+      Object.entries(store).map((
+        [name, member],
+      ) => [
+        name,
+        typeof member !== "function" ? member : (...given) => later().then(() => member(...given)),
+      ]),
+    );
+    const { digest } = crypto.subtle;
+    if (slow === "hash") {
+      crypto.subtle.digest = (...given) => later().then(() => digest.apply(crypto.subtle, given));
+    }
+    const [ticks, timed] = [[], []];
+    const t = testContext().with({ state }).fakeClock(0).routes(
+      slow === "inbox key" ? [] : craft().id("ticks")
+        .from(cron("0 * * * *", { catchUp: "latest", timezone: "UTC" }))
+        .to(() => void ticks.push(Date.now() / 3_600_000)),
+      craft().id("timed").inbox({
+        key: () => slow === "inbox key" ? later().then(Date.now) : Date.now(),
+      })
+        .from(timer({ intervalMs: 5_400_000, delayMs: 5_400_000 }))
+        .to(() => void timed.push(Date.now() / 3_600_000)),
+    ).build();
+    try {
+      await t.advance("3h");
+      assert.deepEqual([ticks, timed], [slow === "inbox key" ? [] : [1, 2, 3], [1.5, 3]]);
+    } finally {
+      await t.stop();
+      delete crypto.subtle.digest;
+    }
+  });
+}

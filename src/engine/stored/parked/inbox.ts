@@ -80,9 +80,9 @@ export class Inbox {
     if (this.#unsettled > MAX_WAITING && !caller) {
       throw this.#full(`${MAX_WAITING} wait to be stored`);
     }
-    const change = await this.#changeFor(message).catch((cause) =>
-      Promise.reject(new BadMessage(cause))
-    );
+    const changing = this.#changeFor(message);
+    this.#route.watchCall?.(changing);
+    const change = await changing.catch((cause) => Promise.reject(new BadMessage(cause)));
     const { key } = change;
     const writer = this.#writer;
     // A source that has no caller is held back while the inbox is full, or its store is away.
