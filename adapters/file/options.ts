@@ -103,7 +103,7 @@ export function settingsOf(options: Partial<FileOptions>): Settings {
     pollIntervalMs: options.storage && 2000,
     // A file that was moved too early cannot be read again when the rest of it comes.
     settleMs: (options.done || options.failed) && 2000,
-    pollMsPerFile: options.pollIntervalMs === undefined ? 0.8 : 0,
+    pollMsPerFile: options.pollIntervalMs === undefined ? 1 : 0,
     hasOwnSettleMs: options.settleMs !== undefined,
   }, options) as Settings;
 }
