@@ -66,7 +66,8 @@ export function cron(
         ? undefined
         : claimerOf({ context, route, signal, onReady }, expression, merged);
       let fires = 0;
-      let busy = false;
+      /** The tick that was last handed over, until it has ended. */
+      let running: object | undefined;
       const headersOf = (upcoming: number | undefined): ExchangeHeaders => ({
         [HeadersKeys.CRON_EXPRESSION]: expression,
         [HeadersKeys.CRON_FIRED_TIME]: iso(Date.now()),
@@ -93,24 +94,35 @@ export function cron(
 
       /** Hands over the tick that was due at `due`, unless it is skipped or another replica has it. */
       const fire = async (due: number, upcoming?: number, settle?: Settle): Promise<boolean> => {
-        if (busy && protect) {
+        if (running && protect) {
           context.logger.warn(
             { route: route.definition.id },
             "Skipped a cron tick: the last one still runs.",
           );
           return false;
         }
-        busy = true;
+        const run = running = {};
+        const end = (): void => {
+          if (running === run) running = undefined;
+        };
         let options: MessageOptions | undefined;
         try {
           // A host that waits for its tick is told of a failure at once.
           const retryUntil = settle ? 0 : upcoming ?? Infinity;
-          if (claimer && !await claimer.claim(due, retryUntil)) return busy = false;
+          if (claimer && !await claimer.claim(due, retryUntil)) {
+            end();
+            return false;
+          }
         } catch (error) {
           // Nobody can tell whether another replica fired, so the tick fails instead of running twice.
           options = { error };
         }
-        handler(undefined, headersOf(upcoming), settle, options).then(() => busy = false);
+        // A host may send its next tick once this one has settled, which can be before there is room.
+        const onSettled: Settle | undefined = settle && ((settlement) => {
+          end();
+          return settle(settlement);
+        });
+        handler(undefined, headersOf(upcoming), onSettled, options).then(end);
         return true;
       };
 

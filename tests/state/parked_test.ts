@@ -183,6 +183,23 @@ test("a platform that counts Sunday as 1 is warned of", async () => {
   assert.deepEqual(logger.warnings().map((text) => /a day early.*MON-FRI/.test(text)), [true]);
 });
 
+test("a platform's tick that follows a finished one is never skipped", async () => {
+  const [logger, fired] = [recordingLogger(), []];
+  const t = testContext().with({ log: { logger } }).routes(
+    craft().from(cron("* * * * *")).to(({ headers }) => {
+      // Work that never yields makes the engine pause the source, after the tick has ended.
+      for (const until = performance.now() + 1; performance.now() < until;);
+      fired.push(headers["routecraft.cron.counter"]);
+    }),
+  ).build();
+  const counters = Array.from({ length: 300 }, (_, index) => index + 1);
+  for (const minute of counters) {
+    await t.ctx.scheduled({ cron: "* * * * *", scheduledTime: minute * 60_000 });
+  }
+  await t.stop();
+  assert.deepEqual([fired, logger.warnings()], [counters, []]);
+});
+
 test("a renewal that comes after a message's end does not bring its key back as a message", async () => {
   const store = sqliteState({ path: newFile() });
   const commit = (changes) =>
