@@ -48,8 +48,10 @@ export function startChild({ command, args = [], env, cwd }: McpStdioClientConfi
   });
 
   const signal = (name: "SIGTERM" | "SIGKILL"): void => {
+    // A command that could not be run has no process to signal.
+    if (!child.pid) return;
     try {
-      if (hasGroups && child.pid) host.kill(-child.pid, name);
+      if (hasGroups) host.kill(-child.pid, name);
       else child.kill(name);
     } catch {
       // The group is gone, or Deno may signal only the child itself.
@@ -72,7 +74,7 @@ export function startChild({ command, args = [], env, cwd }: McpStdioClientConfi
   child.stdin?.on("error", () => {});
 
   const ended = exit.promise.then(async (how) => {
-    if (child.pid) kill();
+    kill();
     host.off("exit", kill);
     await finishesWithin(closed, LAST_OUTPUT_MS);
     for (const stream of [child.stdin, child.stdout, child.stderr]) stream?.destroy();
