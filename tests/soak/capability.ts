@@ -24,7 +24,8 @@ const acknowledgingEarly = {
   ...source,
   subscribe(context, handler, abortController, onReady, route) {
     const early = (body, headers, settle, options) => {
-      settle?.({ ack: true, outcome: "completed" });
+      // A webhook answers 202 for a message that it is told was parked.
+      settle?.({ ack: true, outcome: "completed", exchange: {}, parked: { id: "early" } });
       return handler(body, headers, undefined, options);
     };
     return source.subscribe(context, early, abortController, onReady, route);

@@ -6,6 +6,7 @@ export class Ledger {
   #next = 0;
   #highest = -1;
   #sent = new Set();
+  #sentAt = [];
   #withdrawn = new Set();
   #deliveries = new Map();
 
@@ -15,6 +16,7 @@ export class Ledger {
    */
   async send(count, send) {
     const numbers = Array.from({ length: count }, () => this.#next++);
+    for (const n of numbers) this.#sentAt[n] = Date.now();
     await send(numbers);
     for (const n of numbers) this.#sent.add(n);
   }
@@ -29,6 +31,11 @@ export class Ledger {
   progress() {
     const from = this.#next;
     return () => this.#highest >= from;
+  }
+
+  /** How long ago the latest delivered message was sent, or 0 before the first. */
+  get lagMs() {
+    return Date.now() - (this.#sentAt[this.#highest] ?? Date.now());
   }
 
   delivered(n) {

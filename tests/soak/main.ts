@@ -1,5 +1,5 @@
-// `deno task soak [--seed N] [--minutes M] [--path NAME] [--ack-early]`: runs the durable paths side
-// by side under faults, prints their ledgers, and exits with 1 if anything was lost or grew.
+// `deno task soak [--seed N] [--minutes M] [--path NAME] [--ack-early]`: runs the durable paths
+// under faults, prints their ledgers, and exits with 1 if anything was lost or grew.
 // With `--model` it checks random routes against the reference interpreter instead, and with
 // `--exactly-once` it kills jobs that copy rows.
 import process from "node:process";
@@ -9,6 +9,8 @@ import { startPostgres } from "../support/postgres.ts";
 import { COPY_PATHS, soakCopy } from "./exactly_once.ts";
 import { PATHS, soak } from "./soak.ts";
 
+/** With more paths on two cores, a worker gets so little time that it passes for hung. */
+const SIDE_BY_SIDE = 5;
 const MOST_GROWTH = 1.25;
 /** Pools open a few more connections under a backlog. A leak adds some for every fault. */
 const MOST_NEW_HANDLES = 10;
@@ -74,9 +76,15 @@ if (values["exactly-once"]) {
   process.exit();
 }
 
-console.log(`Soaking ${values.path.join(", ")} for ${minutes} minutes, with seed ${seed}.\n`);
+// Each server and each worker has a listener that ends it with this process.
+process.setMaxListeners(0);
+console.log(`Soaking ${values.path.join(", ")} for ${minutes} minutes each, with seed ${seed}.\n`);
 const options = { seed, ms: minutes * 60_000, ackEarly: values["ack-early"] };
-const ledgers = await Promise.allSettled(values.path.map((name) => soak(name, options)));
+const ledgers = [];
+for (let at = 0; at < values.path.length; at += SIDE_BY_SIDE) {
+  const names = values.path.slice(at, at + SIDE_BY_SIDE);
+  ledgers.push(...await Promise.allSettled(names.map((name) => soak(name, options))));
+}
 
 const row = (...cells) => console.log(`| ${cells.join(" | ")} |`);
 const heads = "Path,Faults,Sent,Delivered,Dead-lettered,Duplicated,Lost,Memory (MiB),Handles";

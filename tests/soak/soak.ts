@@ -20,6 +20,8 @@ export const PATHS = [
   ...PARKED_PATHS,
 ];
 const FEED_EVERY_MS = 100;
+/** A path that lags this much is fed at a tenth of the rate, or its backlog would pass for a hang. */
+const MOST_LAG_MS = 10_000;
 /** The share of the time with signals. In the rest one process lives on, so that a leak can show. */
 const WITH_SIGNALS = 0.6;
 
@@ -45,11 +47,14 @@ function trendOf(samples, name) {
     .map((part) => Math.min(...part.map((sample) => sample[name])));
 }
 
-async function drive(path, worker, { seed, ms }) {
+async function drive(path, worker, { ledger, seed, ms }) {
   let isFeeding = true;
   const feeding = (async () => {
-    // A send fails while the server is away, and the ledger does not count it.
-    while (isFeeding) await Promise.all([path.feed().catch(() => {}), wait(FEED_EVERY_MS)]);
+    while (isFeeding) {
+      const pause = wait(FEED_EVERY_MS * (ledger.lagMs > MOST_LAG_MS ? 10 : 1));
+      // A send fails while the server is away, and the ledger does not count it.
+      await Promise.all([path.feed().catch(() => {}), pause]);
+    }
   })();
   const run = { random: seeded(seed), worker, counts: {} };
   const signals = {
@@ -92,7 +97,7 @@ export function soak(name, { seed = 1, ms = 0, ackEarly = false } = {}) {
     const env = { ...path.env, SOAK_PATH: name, ACK_EARLY: ackEarly ? "1" : "", LOG_LEVEL: "" };
     const worker = new Worker({ cwd: folder.root, env, state: path.state });
     try {
-      const run = await drive(path, worker, { seed: seed * 16 + PATHS.indexOf(name), ms });
+      const run = await drive(path, worker, { ledger, seed: seed * 16 + PATHS.indexOf(name), ms });
       path.readOutput?.();
       return { ...run, ...ledger.close(await path.deadLetters()) };
     } catch (cause) {
