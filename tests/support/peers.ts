@@ -1,4 +1,4 @@
-import { accessSync, constants } from "node:fs";
+import { accessSync, constants, realpathSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { delimiter, join } from "node:path";
 import process from "node:process";
@@ -10,7 +10,8 @@ export function findProgram(name, folders = []) {
     .map((folder) => join(folder, name))
     .find((path) => {
       try {
-        accessSync(path, constants.X_OK);
+        // Deno does not follow a link here, and would take a broken one for a program.
+        accessSync(realpathSync(path), constants.X_OK);
         return true;
       } catch {
         return false;
