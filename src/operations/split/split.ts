@@ -39,18 +39,18 @@ export function splitStep(splitter: unknown = elementsOf): StepDefinition {
         const list = makeStep("split", "view", call, (trial, items) => {
           if (items instanceof Dropped) return items;
           if (!isSequence(items)) throw notASequence(items);
-          const fresh = started?.filter();
           // An array is complete, so its children run outside the wrappers. A generator is still
           // at work while it is read, so it is read inside them.
-          const rest = Array.isArray(items) ? (run.count > 0 ? items.filter(fresh!) : items) : [];
-          return after(
-            Array.isArray(items) ? undefined : run.runChildren(items, trial, fresh),
-            () => {
-              scopeOf(trial).throwIfAborted();
-              isListed = true;
-              return setBody(trial, rest);
-            },
-          );
+          let rest = Array.isArray(items) ? items : [];
+          const start = (include?: (item: unknown) => boolean): Promise<void> | undefined => {
+            if (!Array.isArray(items)) return run.runChildren(items, trial, include);
+            if (include && run.count > 0) rest = items.filter(include);
+          };
+          return after(started ? started.startNew(items, trial, start) : start(), () => {
+            scopeOf(trial).throwIfAborted();
+            isListed = true;
+            return setBody(trial, rest);
+          });
         });
 
         let verdict: Verdict;
