@@ -86,13 +86,13 @@ export function reference(job, bodies) {
       if (failures.every(({ kind }) => kind === "timeout") || run.secondTryOf === node) {
         throw failures;
       }
-      if (wrapper === "durableRetry") return park(ex, [node, ...rest], node);
+      if (wrapper === "durableRetry") return park(ex, run, [node, ...rest], node);
       return node.kind === "split" ? next(ex) : attempt(ex, next);
     }
   }
 
-  function park(ex, steps, secondTryOf) {
-    parked.push({ ex: { ...ex }, steps, secondTryOf });
+  function park(ex, { isReplay }, steps, secondTryOf) {
+    parked.push({ ex: { ...ex }, steps, secondTryOf, isReplay });
     return "parked";
   }
 
@@ -151,9 +151,9 @@ export function reference(job, bodies) {
         return void undecided.set(key, { run, isOwn: true, recoveries: run.recoveries });
       }
       case "wait":
-        return park(ex, rest);
+        return park(ex, run, rest);
       case "waitFor":
-        return park({ ...ex, body: { ...body, [node.id]: null } }, rest);
+        return park({ ...ex, body: { ...body, [node.id]: null } }, run, rest);
       case "choice":
         return runSteps(node.branches[pure.branchOf(node, body)] ?? [], ex, run, rest);
       case "loop":

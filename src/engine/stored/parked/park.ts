@@ -47,6 +47,7 @@ export async function park(
     attempts,
     concurrencyKey: top.owner instanceof Message ? top.owner.key : undefined,
     keepUntil: stableId ? Date.now() + WEEK_MS : claim?.record.keepUntil,
+    ...execution.isReplay && { replay: true },
     ...key !== undefined && { key, timeoutAt: dueAt },
     ...kind === "retry" && { lastError: redactText(messageOf(error)).slice(0, 1000) },
   };

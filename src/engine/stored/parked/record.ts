@@ -26,6 +26,8 @@ export const WEEK_MS = 7 * 86_400_000;
 
 export interface ParkedRecord extends Omit<ParkedMessage, "id" | "dueAt" | "running"> {
   concurrencyKey?: unknown;
+  /** Set if it came from a dead letter. */
+  replay?: true;
   /** Until when its id is remembered after it has ended, so that a repeat is not parked. */
   keepUntil?: number | undefined;
   /** When a `waitFor()` times out. A notification moves the entry's own due time. */
@@ -81,7 +83,8 @@ export function contentOf(
 export function messageOfEntry(
   { key: id, value, dueAt, dueInMs, claims }: ScheduleEntry,
 ): ParkedMessage {
-  const { concurrencyKey: _, keepUntil: _1, timeoutAt: _2, answer: _3, ...shown } = fromText(value);
+  const { concurrencyKey: _, keepUntil: _1, timeoutAt: _2, answer: _3, replay: _4, ...shown } =
+    fromText(value);
   return { id, ...shown, dueAt: dateOf(dueAt), running: claims > 0 && dueInMs > 0 };
 }
 

@@ -136,12 +136,13 @@ export class Runner {
       giveRoom();
     };
     if (!given) return claims.forget(claim), leave();
-    const { name, kind, body, headers, attempts, concurrencyKey } = claim.record;
+    const { name, kind, body, headers, attempts, concurrencyKey, replay } = claim.record;
     const options: DeliveryOptions = {
       claim,
       resumeAt: kind === "inbox" ? undefined : name,
       attempt: kind === "retry" ? attempts + claim.count : 1,
       concurrencyKey,
+      ...replay && { replay },
       failure: claim.count > MAX_CLAIMS ? neverEnded(claim.count - 1) : given.failure,
     };
     const room = route.offer(body, headers, (settlement) => {
