@@ -2,6 +2,7 @@ import type { Exchange } from "../../api/exchange.ts";
 import { scopeOf } from "../../engine/exchange/exchange.ts";
 import { attemptsAround } from "../../engine/execution/attempt.ts";
 import { type Execution, executionOf } from "../../engine/execution/execution.ts";
+import { HeadersKeys } from "../../headers.ts";
 
 /** An exchange that passed `dedupe()`, with the executions whose ends decide whether its key commits. */
 export class Holder {
@@ -10,12 +11,13 @@ export class Holder {
   readonly own: Execution;
   /**
    * The last execution that uses its result. That is `own`, unless an aggregate or a calling route
-   * goes on with it: if they fail, a second try needs the result again.
+   * goes on with it: if they fail, a second try needs the result again. `enrich()` goes on even if
+   * its call is dropped, so it needs the result until the whole message has ended.
    */
   readonly last: Execution;
   /** The message, batch or tap that it is part of, across calls between routes. */
   readonly root: Execution;
-  /** Whether an aggregate waits for it, so that very many such keys may be undecided at once. */
+  /** Whether it outlasts its child of a split, so that very many such keys may be undecided at once. */
   readonly isAggregated: boolean = false;
   readonly #recoveriesBefore: number;
 
@@ -23,8 +25,10 @@ export class Holder {
     this.exchange = exchange;
     let at = this.own = executionOf(exchange);
     this.#recoveriesBefore = at.recoveries;
-    for (; at.owner.aggregates || at.isCall; at = at.origin!) {
-      this.isAggregated ||= !!at.owner.aggregates;
+    let enriches = false;
+    for (; at.owner.aggregates || at.isCall || (enriches && at.waiter); at = at.origin!) {
+      this.isAggregated ||= at.role === "child";
+      enriches ||= at.isCall && at.options!.parent!.headers[HeadersKeys.OPERATION] === "enrich";
     }
     this.last = at;
     while (at.waiter) at = at.waiter;
