@@ -18,6 +18,12 @@ export function release(scope: Scope, resource: object): void {
   scope.holds?.delete(resource);
 }
 
+/** Whether somebody may be waiting for `scope` to give something up. */
+export function holdsAny(scope: Scope | undefined): boolean {
+  while (scope && !scope.holds?.size) scope = scope.parent;
+  return scope !== undefined;
+}
+
 /**
  * Call it before `scope` waits for `resource`. If it returns `true`, the wait could close a
  * circle, and the caller must go on or fail instead.

@@ -1,9 +1,14 @@
+import { holdsAny } from "../../engine/exchange/deadlock.ts";
+import { scopeOf } from "../../engine/exchange/exchange.ts";
 import { sleep } from "../../resilience/sleep.ts";
 import { holdLease } from "../../state/lease.ts";
 import type { StateStore } from "../../state/store.ts";
 import type { Holder } from "./holder.ts";
 
-/** How long a message waits for another process that works on the same key, before it runs too. */
+/**
+ * How long a message that holds another key, or a place, waits for another process before it runs
+ * too. That process may be waiting for what this message holds, and neither can see the circle.
+ */
 const PATIENCE_MS = 30_000;
 const POLL_MS = 100;
 
@@ -46,7 +51,7 @@ export class KeyStore {
   /** Resolves with nothing if the key has committed. It waits for another process that works on it. */
   async claim(key: string, holder: Holder): Promise<Claim | undefined> {
     const [state, space] = [this.#state, this.#space];
-    const giveUpAt = Date.now() + PATIENCE_MS;
+    const giveUpAt = holdsAny(scopeOf(holder.exchange)) ? Date.now() + PATIENCE_MS : Infinity;
     for (;; await sleep(POLL_MS, holder.exchange.signal)) {
       const patienceMs = giveUpAt - Date.now();
       let releaseLease = state.durable
@@ -57,6 +62,11 @@ export class KeyStore {
         // An answer is of use only to a caller that goes on with it.
         if (stored === true || (stored?.answer && !holder.own.isCall)) return undefined;
         if (patienceMs > 0 && await this.#isAliveElsewhere(stored?.heldBy)) continue;
+        if (Date.now() >= giveUpAt) {
+          holder.exchange.logger.warn(
+            `dedupe() waited ${PATIENCE_MS} ms for another process, and now runs a possible duplicate.`,
+          );
+        }
         if (state.durable && holder.isAggregated) return await this.#mark(key, stored);
         const claim = this.#claimOf(key, stored, undefined, releaseLease);
         releaseLease = undefined;
