@@ -1,4 +1,5 @@
 import type { ExchangeHeaders } from "../../api/exchange.ts";
+import type { StepOutline } from "../../api/route.ts";
 import { copy } from "../../values/copy.ts";
 import { after, deferred, type MaybePromise } from "../../values/maybe_promise.ts";
 import { Execution, type Owner } from "../execution/execution.ts";
@@ -38,10 +39,17 @@ export async function replayBatch(route: IntakeRoute, messages: Message[]): Prom
     await tryTogether(members.slice(half));
   };
   const members = await accepted(route, messages);
-  // A split delivers the good letters of a batch that fails, and each halving would repeat them.
-  if (route.definition.steps.some(({ operation }) => operation === "split")) {
+  if (mayDeliverAndFail(route.definition.steps)) {
     for (const member of members) await tryTogether([member]);
   } else if (members.length > 0) await tryTogether(members);
+}
+
+/** Whether a batch that fails may have delivered some letters, which each halving would repeat. */
+function mayDeliverAndFail(steps: readonly StepOutline[]): boolean {
+  return steps.some(({ operation, branches, adapterId }, at) =>
+    branches !== undefined || adapterId === "routecraft.adapter.direct" ||
+    (at < steps.length - 1 && ["to", "tap", "enrich", "process"].includes(operation))
+  );
 }
 
 /** A message, with its body and headers as its source's `accept` left them. */
