@@ -166,7 +166,7 @@ export class RunningRoute implements Route, IntakeRoute {
   }
 
   forward(endpoint: string, body: unknown, from: Exchange): Promise<unknown> {
-    return this.#shared.endpoints.request(endpoint, body, from.headers, from);
+    return this.#shared.endpoints.forward(endpoint, body, from);
   }
 
   unlessForced<Value>(work: MaybePromise<Value>): MaybePromise<Value> {
