@@ -109,7 +109,8 @@ export function cron(
         try {
           // A host that waits for its tick is told of a failure at once.
           const retryUntil = settle ? 0 : upcoming ?? Infinity;
-          if (claimer && !await claimer.claim(due, retryUntil)) {
+          // Other ticks may have fired while this one was being claimed.
+          if (claimer && (!await claimer.claim(due, retryUntil) || fires >= maxFires)) {
             end();
             return false;
           }
