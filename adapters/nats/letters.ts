@@ -15,6 +15,13 @@ function storedOf(topic: string, stream: string, message: StoredMsg): StoredEven
   return { id: String(seq), event: readNats(topic, data, pairsOf(message.header), place).event };
 }
 
+/** NATS 2.9.10 crashes if it is asked for a message of a stream that is still being made. */
+async function streamWithEvents(client: Client, topic: string): Promise<string | undefined> {
+  const stream = await findStream(client, topic);
+  const info = stream && await client.manager.streams.info(stream).catch(ifMissing);
+  return info && info.state.messages > 0 ? stream : undefined;
+}
+
 /** The first event of a topic from a sequence number on. The stream may hold other subjects too. */
 async function firstFrom(
   { manager }: Client,
@@ -33,7 +40,7 @@ export function lettersOf(
 ): Pick<EventAdapter, "list" | "get" | "remove" | "requeue"> {
   const locate = (topic: string, id: string) =>
     link.run(async (client) => {
-      const stream = SEQUENCE.test(id) && await findStream(client, topic);
+      const stream = SEQUENCE.test(id) && await streamWithEvents(client, topic);
       const stored = stream && await firstFrom(client, stream, topic, Number(id));
       return stored && stored.id === id ? { stream, stored } : undefined;
     });
@@ -43,7 +50,7 @@ export function lettersOf(
   return {
     async list(topic, after, limit) {
       const page: StoredEvent[] = [];
-      const stream = await link.run((client) => findStream(client, topic));
+      const stream = await link.run((client) => streamWithEvents(client, topic));
       if (!stream || (after !== undefined && !SEQUENCE.test(after))) return page;
       while (page.length < limit) {
         const seq = Number(page.at(-1)?.id ?? after ?? 0) + 1;
