@@ -5,7 +5,7 @@ import { messageOf, RoutecraftError, show } from "../../errors.ts";
 import { HeadersKeys } from "../../headers.ts";
 import { after } from "../../values/maybe_promise.ts";
 import { DefaultExchange, withBody } from "../exchange/exchange.ts";
-import { asUnreported, errorsIn, failuresIn, toThrown } from "../exchange/failures.ts";
+import { errorsIn } from "../exchange/failures.ts";
 import { Dropped } from "../exchange/verdict.ts";
 
 /** Runs a call through a route. Gives its final body or its drop, or throws its failure. */
@@ -63,12 +63,8 @@ export class Endpoints {
 
   /** The same for an `error()` handler. It gets all the failures, since it may recover what it gets. */
   async forward(endpoint: string, body: unknown, from: Exchange): Promise<unknown> {
-    try {
-      const result = await this.call(endpoint, body, from.headers, from);
-      return result instanceof Dropped ? undefined : result;
-    } catch (thrown) {
-      throw toThrown(asUnreported(failuresIn(thrown)));
-    }
+    const result = await this.call(endpoint, body, from.headers, from);
+    return result instanceof Dropped ? undefined : result;
   }
 
   /** {@link call} for a caller that takes one error. If there are more, they are logged and emitted. */
