@@ -1,6 +1,9 @@
 import type { RouteDefinition, Routes } from "./api/route.ts";
 import { RoutecraftError, show } from "./errors.ts";
 
+/** The `adapterId` of `direct()`, by which one route calls another. */
+export const DIRECT_ADAPTER_ID = "routecraft.adapter.direct";
+
 export function isRoutes(value: unknown): value is Routes {
   if (Array.isArray(value)) return value.every(isRoutes);
   if (typeof value !== "object" || value === null) return false;

@@ -5,6 +5,7 @@ import type { Exchange } from "../api/exchange.ts";
 import { engineOf } from "../engine/context/context.ts";
 import { sharedIn } from "../kit/context.ts";
 import { whenAborted } from "../resilience/sleep.ts";
+import { DIRECT_ADAPTER_ID } from "../routes.ts";
 import {
   type SchemaOutput,
   type StandardSchema,
@@ -81,7 +82,7 @@ export function direct(
   };
 
   return {
-    adapterId: "routecraft.adapter.direct",
+    adapterId: DIRECT_ADAPTER_ID,
     address,
     options,
     answersRoutes: true,

@@ -4,12 +4,12 @@ import { IS_FILE } from "../../adapters/file/routes.ts";
 import type { MergedOptions } from "../../src/api/adapter.ts";
 import type { CraftConfig } from "../../src/api/config.ts";
 import type { RouteDefinition } from "../../src/api/route.ts";
-import { definitionsOf } from "../../src/routes.ts";
+import { definitionsOf, DIRECT_ADAPTER_ID } from "../../src/routes.ts";
 import { context } from "../../mod.ts";
 import { fieldOf, messageOf, show } from "../../src/errors.ts";
 import { redactText } from "../../src/logging/redact.ts";
 import { memoryState } from "../../src/state/memory.ts";
-import { allSteps, DIRECT, MCP } from "../recorder/outline.ts";
+import { allSteps, MCP } from "../recorder/outline.ts";
 import { type Command, UsageError } from "./command.ts";
 import { loadEnvFiles } from "./env_files.ts";
 import { loadProject } from "./load.ts";
@@ -55,7 +55,7 @@ function buildProblems(
 
 function directProblems(routes: RouteDefinition[], config: CraftConfig): string[] {
   const endpoints = routes.flatMap(({ source }) =>
-    source.adapterId === DIRECT ? source.address! : []
+    source.adapterId === DIRECT_ADAPTER_ID ? source.address! : []
   );
   // A tool is also the endpoint of its name.
   const tools = routes.flatMap(({ source }) => source.adapterId === MCP ? source.address! : []);
@@ -64,7 +64,9 @@ function directProblems(routes: RouteDefinition[], config: CraftConfig): string[
       // Over a channel, the consumer may be in another process.
       const hasChannel = config.direct?.channelType ??
         fieldOf(fieldOf(adapter, "options"), "channelType");
-      if (adapterId !== DIRECT || !address || hasChannel || endpoints.includes(address)) return [];
+      if (
+        adapterId !== DIRECT_ADAPTER_ID || !address || hasChannel || endpoints.includes(address)
+      ) return [];
       if (tools.includes(address)) return [];
       const known = endpoints.map(show).join(", ") || "none";
       return `${nameOf(route)} calls direct(${

@@ -3,7 +3,8 @@ import { HeadersKeys } from "../../src/headers.ts";
 import { cut, errorView } from "../../src/logging/preview.ts";
 import * as is from "../../src/options.ts";
 import { finishesWithin } from "../../src/resilience/sleep.ts";
-import { DIRECT, viewsOf } from "../recorder/outline.ts";
+import { DIRECT_ADAPTER_ID } from "../../src/routes.ts";
+import { viewsOf } from "../recorder/outline.ts";
 import { type Call, type Knowledge, prepareToRun } from "./knowledge.ts";
 import { causesOf, LETTER_READS, LETTER_WRITES } from "./letters_api.ts";
 import { PARKED_READS, PARKED_WRITES, waitsOf } from "./parked_api.ts";
@@ -62,7 +63,7 @@ export const READS: Record<string, Call> = {
         ...views[at],
         status,
         totals,
-        endpoint: source.adapterId === DIRECT ? source.address : undefined,
+        endpoint: source.adapterId === DIRECT_ADAPTER_ID ? source.address : undefined,
         latencies: sample.latencies.of(id),
       })),
     };

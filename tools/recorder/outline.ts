@@ -1,6 +1,7 @@
 import type { RouteDefinition, StepOutline } from "../../src/api/route.ts";
 import { adapterName } from "../../src/logging/preview.ts";
 import { redactText } from "../../src/logging/redact.ts";
+import { DIRECT_ADAPTER_ID } from "../../src/routes.ts";
 
 /** A step as plain data, for a diagram. */
 export interface StepView {
@@ -28,7 +29,6 @@ export interface RouteView {
 
 type Addressed = Pick<StepOutline, "adapterId" | "address">;
 
-export const DIRECT = "routecraft.adapter.direct";
 export const MCP = "routecraft.adapter.mcp";
 const TOPIC = "routecraft.adapter.topic";
 
@@ -37,12 +37,12 @@ function targetOf({ adapterId, address = "" }: Addressed): string {
 }
 
 function consumersOf({ adapterId, address }: Addressed, all: readonly RouteDefinition[]): string[] {
-  if (address === undefined || (adapterId !== DIRECT && adapterId !== TOPIC)) return [];
+  if (address === undefined || (adapterId !== DIRECT_ADAPTER_ID && adapterId !== TOPIC)) return [];
   const ids = all
     .filter(({ source }) => source.adapterId === adapterId && source.address === address)
     .map(({ id }) => id);
   // The last consumer of an endpoint gets every call.
-  return adapterId === DIRECT ? ids.slice(-1) : ids;
+  return adapterId === DIRECT_ADAPTER_ID ? ids.slice(-1) : ids;
 }
 
 export function viewsOf(all: readonly RouteDefinition[]): RouteView[] {

@@ -1,5 +1,6 @@
 import type { ExchangeHeaders } from "../../api/exchange.ts";
 import type { StepOutline } from "../../api/route.ts";
+import { DIRECT_ADAPTER_ID } from "../../routes.ts";
 import { copy } from "../../values/copy.ts";
 import { after, deferred, type MaybePromise } from "../../values/maybe_promise.ts";
 import { Execution, type Owner } from "../execution/execution.ts";
@@ -47,7 +48,7 @@ export async function replayBatch(route: IntakeRoute, messages: Message[]): Prom
 /** Whether a batch that fails may have delivered some letters, which each halving would repeat. */
 function mayDeliverAndFail(steps: readonly StepOutline[]): boolean {
   return steps.some(({ operation, branches, adapterId }, at) =>
-    branches !== undefined || adapterId === "routecraft.adapter.direct" ||
+    branches !== undefined || adapterId === DIRECT_ADAPTER_ID ||
     (at < steps.length - 1 && ["to", "tap", "enrich", "process"].includes(operation))
   );
 }
